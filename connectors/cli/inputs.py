@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from connectors.formats import link_file
-from connectors.formats.link_file import CHOICES, LinkFile
+from connectors.formats.link_file import CHOICES, LinkFile, Network
 from connectors.formats.log import Log
 from connectors.formats.messages import MessageReader
 from connectors.formats.registry import formats
@@ -35,6 +35,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, ends: bool = True)
         for flag, end in (("from", "start"), ("to", "end")):
             summary = f"a detector at the link's {end}; * is a wildcard; may be repeated"
             add(f"--{flag}", dest=f"{flag}_detectors", action="append", metavar="DETECTOR", help=summary)
+    add("--stations", metavar="A,B,C", help="detectors in the order of travel: makes the links A-B and B-C")
     add("--format", choices=sorted(formats()), metavar="NAME", help="%(choices)s (default: recognised)")
     add("--column", action="append", default=[], metavar="ROLE=NAME,...", help=f"the columns for {', '.join(ROLES)}")
     add("--interval", metavar="D", help="the time that each count of a table covers")
@@ -43,6 +44,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, ends: bool = True)
         add("--timezone", metavar="NAME", help="for dates that carry none, such as America/Chicago (default: UTC)")
     add("--date-order", choices=CHOICES["date_order"], help="for dates such as 01/02/2024")
     add("--time-unit", choices=CHOICES["time_unit"], help="for times that are numbers (default: s, or an epoch's unit)")
+    units = ", ".join(CHOICES["speed_unit"])
+    add("--speed-unit", metavar="UNIT", help=f"for speeds whose heading names none: {units} (default: m/s)")
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, for numbers such as 1,234")
     add("--encoding", metavar="NAME", help="for text that is not Unicode, such as cp1252")
     for name, summary in link_file.format_options().items():
@@ -54,15 +57,19 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, ends: bool = True)
 def setup_from(arguments: argparse.Namespace) -> LinkFile:
     """The settings file, with the command line's options in place of its own."""
     setup = link_file.load(arguments.settings) if arguments.settings else LinkFile()
-    given = {name: value for name in link_file.option_names() if (value := getattr(arguments, name)) is not None}
+    given = {name: value for name in link_file.option_names() if (value := getattr(arguments, name, None)) is not None}
     options = link_file.with_options(setup.options, given)
     setup = replace(setup, options=replace(options, columns={**options.columns, **_columns(arguments.column)}))
     start, end = getattr(arguments, "from_detectors", None), getattr(arguments, "to_detectors", None)
+    if (stations := getattr(arguments, "stations", None)) is not None:
+        if start or end:
+            raise SojournError("give either --stations, or --from and --to")
+        return setup.with_stations([name.strip() for name in stations.split(",")])
     if not start and not end:
         return setup
     if not start or not end:
         raise SojournError("a link has two ends: give both --from and --to")
-    return replace(setup, routes={DEFAULT_LINK: Route(tuple(start), tuple(end))})
+    return replace(setup, routes={DEFAULT_LINK: Route(tuple(start), tuple(end))}, network=Network())
 
 
 def open_input(arguments: argparse.Namespace) -> Log:

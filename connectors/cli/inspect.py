@@ -22,14 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with Log(arguments.logs, LinkFile(options=setup_from(arguments).options), router=Unassigned()) as log:
+    setup = setup_from(arguments)
+    with Log(arguments.logs, LinkFile(options=setup.options), router=Unassigned()) as log:
         series = survey(log.batches())
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # as TOML must be, whatever the locale
     for line in _description(log, series):
         print("# " + "".join(each if each.isprintable() else "?" for each in line) if line else "#")
     print()
-    print(*settings_lines(series, log.options, log.findings), sep="\n")
+    print(*settings_lines(series, setup, log.findings), sep="\n")
     return 0
 
 

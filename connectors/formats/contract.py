@@ -43,6 +43,7 @@ class Context:
     wants: Callable[[str], bool] = lambda detector: True
     ends: Ends = "rows"
     in_message: bool = False  # the source is one message of many, and may lack fields that others have
+    others: Mapping[str, Source] = field(default_factory=dict)  # all the log's sources, by their `plain_name`
 
     def reject(self, place: str, cause: str, link: str | None = None) -> None:
         """Report a bad row at a place such as "line 12". This returns only if the user asked to skip such rows."""

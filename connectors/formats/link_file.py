@@ -3,8 +3,10 @@
 import codecs
 import difflib
 import tomllib
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,12 @@ from connectors.formats.options import ReadOptions
 from connectors.formats.registry import formats
 from connectors.formats.routing import Route
 from connectors.formats.source import Source
+from connectors.formats.speeds import SPEED_UNITS, speed_unit
 from connectors.formats.stamps import DATE_ORDERS, SPREADSHEET, UNITS
 from connectors.formats.text import listed, quoted
 from connectors.formats.vocabulary import ROLES
 from streaming.errors import SojournError
-from streaming.limits import MAX_INTERVAL
+from streaming.limits import MAX_INTERVAL, MAX_NAME
 from streaming.period import find_zone
 from streaming.settings import Settings
 from streaming.units import NS, parse_duration
@@ -28,23 +31,57 @@ CHOICES = {
     "time_unit": (*UNITS, SPREADSHEET),
     "decimal": ("point", "comma"),
     "stamp": ("start", "end"),
+    "speed_unit": tuple(SPEED_UNITS),
 }
 _ENDS = ("arrivals", "departures")
 _DURATIONS = {each.name for each in fields(Settings) if each.type == float | None} - {"length", "alpha"} | {"at"}
 
 
 @dataclass(frozen=True)
+class Network:
+    """How links join into routes. Lengths are metres, for the links and routes that have one of their own."""
+
+    routes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # each route's links, in the order of travel
+    lengths: Mapping[str, float] = field(default_factory=dict)  # by link or route, which never share a name
+
+
+@dataclass(frozen=True)
 class LinkFile:
     name: str = ""
     options: ReadOptions = field(default_factory=ReadOptions)
-    routes: Mapping[str, Route] = field(default_factory=dict)
+    routes: Mapping[str, Route] = field(default_factory=dict)  # the detectors at each link's ends
     link_options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # fields of `Settings`, by link
+    network: Network = field(default_factory=Network)
+    stations: tuple[str, ...] = ()  # where the links were made from a list of them
+
+    def with_stations(self, stations: Sequence[str]) -> "LinkFile":
+        """With a link from each station to the next and a route over them all, in place of the file's own.
+
+        >>> LinkFile().with_stations(["A", "B", "C"]).network.routes
+        {'A-C': ('A-B', 'B-C')}
+        """
+        if len(stations) < 2 or not all(stations):
+            raise SojournError("--stations takes two or more names in the order of travel, as in --stations A,B,C")
+        names = [station.removesuffix("/*") for station in stations]
+        if twice := _repeated(names):
+            raise SojournError(f"--stations names {listed(twice)} more than once")
+        links = [f"{start}-{end}" for start, end in pairwise(names)]
+        routes = {f"{names[0]}-{names[-1]}": tuple(links)} if len(links) > 1 else {}
+        if twice := _repeated([*links, *routes]):
+            raise SojournError(f"--stations would make two links named {listed(twice)}: name them in a settings file")
+        if long := [name for name in (*links, *routes) if len(name) > MAX_NAME]:
+            raise SojournError(f"--stations would make the name {listed(long, 1)}, of over {MAX_NAME} characters")
+        ends = {link: Route((a,), (b,)) for link, (a, b) in zip(links, pairwise(stations), strict=True)}
+        return replace(self, routes=ends, network=Network(routes, self.network.lengths), stations=tuple(stations))
 
     def overrides(self, settings: Settings) -> dict[str, Settings]:
         """The settings of each link that has options of its own. These come before the general ones."""
         general: dict[str, Any] = {"timezone": settings.timezone or self.options.timezone}
+        own = dict(self.link_options)
+        if len(self.stations) > 2:  # the general length and free-flow time are then the route's
+            own |= {link: {"length": None, "free_flow": None, **own.get(link, {})} for link in self.routes}
         overrides = {}
-        for link, options in self.link_options.items():
+        for link, options in own.items():
             try:
                 overrides[link] = replace(settings, **general | dict(options))
             except SojournError as error:
@@ -54,7 +91,7 @@ class LinkFile:
 
 def load(path: Path) -> LinkFile:
     try:
-        document = _table(_parse(path), ("input", "columns", "links"), "the file")
+        document = _table(_parse(path), ("input", "columns", "links", "routes"), "the file")
         columns = _table(document.get("columns", {}), ROLES, "[columns]")
         options = ReadOptions(columns={role: _names(names, role) for role, names in columns.items()})
         options = with_options(options, _table(document.get("input", {}), option_names(), "[input]"))
@@ -66,9 +103,15 @@ def load(path: Path) -> LinkFile:
                 raise SojournError(f"link {quoted(link)}: {error}") from None
             routes.update({link: route} if route else {})
             link_options.update({link: own} if own else {})
+        network = _network(document, bool(routes), link_options)
     except SojournError as error:
         raise SojournError(f"{path}: {error}") from None
-    return LinkFile(str(path), options, routes, link_options)
+    return LinkFile(str(path), options, routes, link_options, network)
+
+
+def load_network(path: Path) -> Network:
+    """Only the routes of a settings file, and the lengths of its links and routes."""
+    return load(path).network
 
 
 def option_names() -> list[str]:
@@ -141,6 +184,38 @@ def _link(value: Any, folder: Path) -> tuple[Route | None, dict[str, Any]]:
     return Route(arrivals, departures), options
 
 
+def _network(document: dict[str, Any], has_ends: bool, link_options: Mapping[str, Mapping[str, Any]]) -> Network:
+    """Unless the file gives links their detectors, the log names the links, and a route may list any."""
+    known, routes = document.get("links", {}), {}
+    lengths = {link: own["length"] for link, own in link_options.items() if "length" in own}
+    for name, value in _table(document.get("routes", {}), None, "[routes]").items():
+        place = f"route {quoted(name)}"
+        entries = _table(value, ("links", "length"), place)
+        routes[name] = links = _names(entries.get("links", []), f"{place}: links")
+        if not links:
+            raise SojournError(f'{place} needs its links in the order of travel, as in links = ["A-B", "B-C"]')
+        if has_ends and (unknown := [link for link in links if link not in known]):
+            raise SojournError(f"{place} has the unknown link {listed(unknown)}; the links are {listed(known)}")
+        if twice := _repeated(links):
+            raise SojournError(f"{place} has the link {listed(twice)} more than once")
+        if not 0 < len(name) <= MAX_NAME:
+            raise SojournError(f"{place} needs a name of 1 to {MAX_NAME} characters")
+        if "length" in entries:
+            lengths[name] = entries["length"]
+    if shared := routes.keys() & {*known, *(link for links in routes.values() for link in links)}:
+        raise SojournError(f"{listed(sorted(shared))} is the name of both a route and a link")
+    for name, length in lengths.items():
+        try:
+            lengths[name] = Settings(length=parse_length(length) if isinstance(length, str) else length).length
+        except SojournError as error:
+            raise SojournError(f"{'route' if name in routes else 'link'} {quoted(name)}: {error}") from None
+    return Network(routes, lengths)
+
+
+def _repeated(names: Sequence[str]) -> list[str]:
+    return [name for name, times in Counter(names).items() if times > 1]
+
+
 def _setting(name: str, value: Any, folder: Path) -> Any:
     """Text with a unit becomes a number. `Settings` checks the rest."""
     if isinstance(value, list) and name == "at":
@@ -166,6 +241,8 @@ def _option(name: str, value: Any) -> Any:
         return interval
     if not isinstance(value, str):
         raise SojournError(f"{name} must be text, not {quoted(value)}")
+    if name == "speed_unit":
+        value = speed_unit(value) or value
     choices = sorted(formats()) if name == "format" else CHOICES.get(name)
     if choices and value not in choices:
         raise SojournError(f"{name} must be one of {', '.join(choices)}, not {quoted(value)}")

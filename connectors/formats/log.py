@@ -9,7 +9,7 @@ from typing import Self
 
 from connectors.formats.ahead import read_ahead
 from connectors.formats.contract import BadRowError, Context, Ends, Findings
-from connectors.formats.link_file import LinkFile
+from connectors.formats.link_file import LinkFile, Network
 from connectors.formats.local_clock import LocalClock
 from connectors.formats.paths import sources_at
 from connectors.formats.reading import read_source
@@ -57,6 +57,16 @@ class Log:
 
     def overrides(self, settings: Settings) -> dict[str, Settings]:
         return self._setup.overrides(settings)
+
+    @property
+    def routes(self) -> dict[str, tuple[str, ...]]:
+        """Each route's links, in the order of travel."""
+        return dict(self._setup.network.routes)
+
+    @property
+    def network(self) -> Network:
+        """The routes, with the lengths that the settings file gives."""
+        return self._setup.network
 
     def batches(self, start_over: Callable[[], object] | None = None) -> Iterator[Events]:
         """All events, by replication and then by time.
@@ -111,8 +121,10 @@ class Log:
             notices.append(Notice("lanes_added", f"all lanes are added up at {listed(stations)}"))
         if missed := self._router.near_misses:
             notices.append(Notice("detectors_alike", f"left out {listed(missed)}, spelled almost as detectors in use"))
-        if absent := [link for link in self._setup.link_options if link not in self._links]:
-            notices.append(Notice("links_absent", f"the log has no records for {listed(absent)} of the settings file"))
+        named = dict.fromkeys([*self._setup.link_options, *(link for way in self.routes.values() for link in way)])
+        if absent := [link for link in named if link not in self._links]:
+            origin = " of the settings file" if self._setup.name else ""
+            notices.append(Notice("links_absent", f"the log has no records for {listed(absent)}{origin}"))
         return notices
 
     def _ahead(self, batches: Generator[Events, None, None]) -> closing[Generator[Events, None, None]]:
@@ -123,6 +135,7 @@ class Log:
     def _read(self) -> Generator[Events, None, None]:
         self.findings, self._rows_read = Findings(), 0
         runs: dict[str, Source] = {}
+        others = {str(source.plain_name): source for source in self.sources}
         for source, end in self._ends:
             ends: Ends = "rows" if end is None else "file"
             context = Context(
@@ -131,6 +144,7 @@ class Log:
                 self.findings,
                 self._router.wants,
                 "detectors" if self._router.links else ends,
+                others=others,
             )
             clock = LocalClock(self.options.timezone)
             for readings in read_source(source, context, clock):

@@ -16,6 +16,7 @@ class ReadOptions:
     decimal: str | None = None
     interval: int | None = None  # nanoseconds that each count covers, where the rows do not say
     stamp: str | None = None  # "end" where a count's time is the end of its interval
+    speed_unit: str | None = None  # for speeds whose heading names none
     skip_bad_rows: bool = False
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by role
     extra: Mapping[str, str] = field(default_factory=dict)  # see `Format.options`

@@ -1,12 +1,13 @@
 """What detectors counted, before it is assigned to the ends of links."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.arrays import Flags, Ints
+from streaming.arrays import Flags, Floats, Ints
 from streaming.events import Labels
 from streaming.limits import MAX_COUNT, MAX_INTERVAL, MAX_TIME
 
@@ -26,6 +27,7 @@ class Readings:
     interval: Ints | None = None
     is_total: Flags | None = None
     local: Flags | None = None  # `time` is a wall clock's reading, taken as if it were UTC; the zone is applied later
+    speed: Floats | None = None
 
     # Only event records know these.
     kind: NDArray[np.int8] | None = None
@@ -65,6 +67,7 @@ class Collector:
         self._local, self._totals = local, totals
         self._rows: list[tuple[int, int, int, int]] = []
         self._codes: dict[str, int] = {}
+        self._speeds: list[float] = []
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -73,7 +76,7 @@ class Collector:
     def full(self) -> bool:
         return len(self._rows) >= BATCH_ROWS
 
-    def add(self, time: int, detector: str, count: int = 1, interval: int = 0) -> None:
+    def add(self, time: int, detector: str, count: int = 1, interval: int = 0, speed: float = math.nan) -> None:
         """Raises ValueError, with the cause, for a value past the limits."""
         if abs(time) > MAX_TIME:
             raise ValueError("the time is outside the years 1824 to 2116")
@@ -84,12 +87,13 @@ class Collector:
             raise ValueError(f"the count is not between {least} and {most}")
         code = self._codes.setdefault(detector, len(self._codes))
         self._rows.append((time, code, count % 2**63 if self._totals else count, interval))
+        self._speeds.append(speed)
 
     def drain(self) -> Readings:
         """The readings since the last call, which may be none."""
         time, code, count, interval = np.array(self._rows, np.int64).reshape(-1, 4).T.copy()
-        names = tuple(self._codes)
-        self._rows, self._codes = [], {}
+        names, speed = tuple(self._codes), np.array(self._speeds)
+        self._rows, self._codes, self._speeds = [], {}, []
         return Readings(
             time,
             Labels(code.astype(np.int32), names),
@@ -97,4 +101,5 @@ class Collector:
             interval if interval.any() else None,
             is_total=np.ones(len(time), bool) if self._totals else None,
             local=np.ones(len(time), bool) if self._local else None,
+            speed=None if np.isnan(speed).all() else speed,
         )

@@ -12,12 +12,15 @@ from connectors.formats.patterns import matcher
 from connectors.formats.readings import Readings
 from connectors.formats.source import Source
 from connectors.formats.text import listed, typed
-from connectors.formats.vocabulary import words
+from connectors.formats.vocabulary import COUNT_WORDS, words
 from streaming.events import KINDS, Events, Labels
 
 _REMEMBERED = 500_000  # detectors' names
 # A station's name stands for its lanes, but not for other parts: two directions must not be added up unasked.
-_LANE = re.compile(r"(?P<station>.+)/(?:lane|ln|l)?[ _-]?\d{1,2}", re.IGNORECASE)
+_LANE = re.compile(
+    r"(?P<station>.+)/(?:{0}[ _-]?)?(?:lane|ln|l)?[ _-]?\d{{1,2}}(?:[ _-]?{0})?".format(f"(?:{'|'.join(COUNT_WORDS)})"),
+    re.IGNORECASE,
+)
 _OTHER_COLUMN = "If a table names them in another column, give --column detector=NAME"
 
 
@@ -130,6 +133,7 @@ def as_events(readings: Readings) -> Events:
         readings.link,
         readings.detector,
         readings.replication,
+        readings.speed,
     )
 
 

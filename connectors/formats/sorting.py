@@ -15,7 +15,7 @@ HELD_ROWS = 1 << 19  # how many are sorted in memory at once
 BLOCK_ROWS = 1 << 12
 
 Columns = dict[str, NDArray[Any]]
-_DEFAULTS = {"time": 0, "kind": 0, "count": 1, "interval": 0, "is_total": False}
+_DEFAULTS = {"time": 0, "kind": 0, "count": 1, "interval": 0, "is_total": False, "speed": np.nan}
 _DEFAULT_LABELS = {"link": DEFAULT_LINK, "detector": "", "replication": ""}
 
 

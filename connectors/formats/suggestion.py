@@ -8,10 +8,11 @@ from typing import Any
 
 from connectors.formats import vocabulary
 from connectors.formats.contract import Findings
-from connectors.formats.link_file import option_names
-from connectors.formats.options import ReadOptions
-from connectors.formats.routing import Route
+from connectors.formats.link_file import LinkFile, option_names
+from connectors.formats.routing import Route, Router
 from connectors.formats.survey import Series
+from connectors.formats.text import listed
+from streaming.errors import SojournError
 from streaming.events import ARRIVAL, DEPARTURE
 from streaming.units import NS
 
@@ -19,8 +20,9 @@ _ENDS_BY_WORD = vocabulary.CLEAR_KINDS | {"up": ARRIVAL, "in": ARRIVAL, "down": 
 _SENT, _RECEIVED = {"sent", "out", "tx", "egress"}, {"received", "recv", "in", "rx", "ingress"}
 
 
-def settings_lines(series: Sequence[Series], options: ReadOptions, findings: Findings) -> Iterator[str]:
+def settings_lines(series: Sequence[Series], setup: LinkFile, findings: Findings) -> Iterator[str]:
     """TOML that reads the log as it has just been read, with a guess at a link."""
+    options = setup.options
     given = {name: value for name in option_names() if (value := getattr(options, name, options.extra.get(name)))}
     intervals = {options.interval} if options.interval is not None else findings.intervals
     if len(intervals) == 1:
@@ -36,6 +38,9 @@ def settings_lines(series: Sequence[Series], options: ReadOptions, findings: Fin
         yield from ("", "[columns]")
         yield from (f"{role} = {_toml(names[0] if len(names) == 1 else names)}" for role, names in columns.items())
 
+    if setup.stations:
+        yield from _station_lines(series, setup)
+        return
     loose = [each for each in series if each.link is None]
     route = guess_route(loose)
     yield ""
@@ -50,6 +55,19 @@ def settings_lines(series: Sequence[Series], options: ReadOptions, findings: Fin
         yield f"[links.{_toml(series[0].link)}]"
     if series:
         yield from ('# length = "1.2km"', '# max_delay = "10m"')
+
+
+def _station_lines(series: Sequence[Series], setup: LinkFile) -> Iterator[str]:
+    router = Router(setup.routes)
+    for each in series:
+        router.wants(each.detector)
+    if router.unmatched:
+        raise SojournError(f"no detector matches {listed(router.unmatched)}; there are {listed(router.detectors)}")
+    for link, ends in setup.routes.items():
+        yield from ("", f"[links.{_toml(link)}]", f"arrivals = {_toml(ends.arrivals)}")
+        yield from (f"departures = {_toml(ends.departures)}", '# length = "1.2km"')
+    for route, links in setup.network.routes.items():
+        yield from ("", f"[routes.{_toml(route)}]", f"links = {_toml(links)}")
 
 
 def guess_route(series: Sequence[Series]) -> Route | None:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from connectors.formats.numbers import tidy
 from streaming.events import ARRIVAL, DEPARTURE
 
-ROLES = ("time", "end", "interval", "kind", "link", "detector", "replication", "count", "total", "rate")
+ROLES = ("time", "end", "interval", "kind", "link", "detector", "replication", "count", "total", "rate", "speed")
 
 
 def _list(text: str) -> tuple[str, ...]:
@@ -27,6 +27,13 @@ REPLICATION = _list("replication replicate run runid rep")
 COUNT = _list("count counts volume vol vehicles vehiclecount totalvolume totalcount totalflow packets packetcount cnt")
 COUNT_WORDS = _list("count counts volume vol vehicles cars flow")
 TOTAL = _list("total counter cumulative cumulativecount")
+SPEED_WORDS = _list("speed speeds spd velocity snelheid geschwindigkeit vitesse velocidad velocità hastighet")
+OTHER_SPEED_WORDS = _list(
+    "limit posted free freeflow ff ref reference historical wind if link port max min maximum minimum std stdev sd "
+    "dev deviation var variance percentile pct th p median bin class quality flag unit units"
+)
+# What is left of a heading without these words is the lane or the end that it is about.
+MEASURE_WORDS = (*COUNT_WORDS, *SPEED_WORDS, *_list("avg average mean gem harmonic vehicle veh vph n num lane ln l v"))
 _HOURLY = re.compile(r"vph|vehh|vehiclesh|perhour|hourly")
 _INTERFACE_COUNTER = re.compile(
     r"(packets|pkts)(received|sent|recv|in|out)|(ifhc|if)?(in|out|rx|tx)(ucast|unicast)?(packets|pkts)"
@@ -93,7 +100,7 @@ def is_rate(name: str) -> bool:
 
 
 def is_count(name: str) -> bool:
-    return not set(words(name)).isdisjoint(COUNT_WORDS)
+    return any(word.rstrip("0123456789") in COUNT_WORDS for word in words(name))
 
 
 def is_interface_counter(name: str) -> bool:

@@ -167,7 +167,7 @@ def test_columns_that_cannot_be_chosen(tmp_path):
     assert "two columns are named 'time'" in refusal(saved(tmp_path, "time,time,kind\n1,2,arrival\n"))
     path = saved(tmp_path, "time,kind\n1,arrival\n")
     assert "no column 'n' for the count; the columns are 'time', 'kind'" in refusal(path, "--column", "count=n")
-    assert "ROLE=NAME" in refusal(path, "--column", "speed=n")
+    assert "ROLE=NAME" in refusal(path, "--column", "colour=n")
 
 
 @pytest.mark.parametrize("lane", ["1", "Lane 2", "L3"])

@@ -94,7 +94,7 @@ def test_detectors_that_match_nothing_are_reported(tmp_path):
         ("[input]\nencoding = 'hex'", "not an encoding"),
         ("[input]\ndate_order = 'us'", "one of dmy, mdy, ymd"),
         ("[input]\nskip_bad_rows = 'no'", "true or false"),
-        ("[columns]\nspeed = 'v'", "unknown key 'speed'"),
+        ("[columns]\ncolour = 'v'", "unknown key 'colour'"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("# Süd".encode("cp1252"), "not UTF-8"),
     ],

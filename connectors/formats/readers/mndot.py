@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from connectors.formats.contract import Context, Format
 from connectors.formats.readings import BATCH_ROWS, Readings
 from connectors.formats.source import Source
+from connectors.formats.speeds import SPEED_UNITS
 from connectors.formats.text import quoted
-from streaming.events import MISSING, Labels
+from streaming.arrays import Floats
+from streaming.events import MISSING, UNREADABLE, Labels
 from streaming.limits import MAX_NAME
 from streaming.units import NS
 
@@ -26,16 +28,18 @@ _MOST_BYTES = _DAY // _LEAST_PERIOD
 _DETECTORS_AT_ONCE = 8192
 
 _COUNTS = re.compile(rf"(.{{1,{MAX_NAME}}})\.v([0-9]{{1,5}})", re.IGNORECASE)
+_SPEEDS = re.compile(r"\.s[0-9]{1,5}", re.IGNORECASE)
 _OTHER_SAMPLES = re.compile(r".+\.((vmc|vs|vm|vl|op|o|c|s)[0-9]{1,5}|vlog)", re.IGNORECASE)
 _DATE = re.compile(r"(?<![0-9])(19|20)[0-9]{6}(?![0-9])")
 _ZIP_MEMBER = re.compile(rb"PK\x03\x04.{26}[\w/.-]{1,200}\.[vc]30", re.DOTALL)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 
-_Days = dict[str, NDArray[np.int32]]  # counts by detector
+_Day = tuple[NDArray[np.int32], Floats | None]  # counts and speeds, by period
+_Days = dict[str, _Day]  # by detector
 
 
-def _counts(detector: str, content: bytes, period: int, context: Context) -> NDArray[np.int32]:
-    """One day's counts by period. Raises ValueError where the file cannot be a day."""
+def _day(detector: str, content: bytes, speeds: bytes | None, period: int, context: Context) -> _Day:
+    """From a file of counts and its file of speeds. Raises ValueError where the file cannot be a day."""
     if period < _LEAST_PERIOD or _DAY % period:
         raise ValueError(f"IRIS has no period of {period} s")
     # A long period's count may be stored spread evenly over bins of 30 s, which would feign detail.
@@ -49,7 +53,24 @@ def _counts(detector: str, content: bytes, period: int, context: Context) -> NDA
             f"detector {quoted(detector)} holds 5-minute counts spread evenly over 30 s bins: read as 5-minute counts",
         )
         bins = blocks
-    return np.where((bins < 0).any(axis=1), MISSING, bins.sum(axis=1, dtype=np.int32))
+    counts = np.where((bins < 0).any(axis=1), MISSING, bins.sum(axis=1, dtype=np.int32))
+    return counts, None if speeds is None else np.where(counts > 0, _mean_speeds(speeds, bins), np.nan)
+
+
+def _mean_speeds(content: bytes, counts: NDArray[np.int8]) -> Floats:
+    """A byte is miles an hour, and -1 is none. `counts` has a row of bins for each period."""
+    if len(content) != counts.size:
+        return np.full(len(counts), UNREADABLE)
+    speeds = np.frombuffer(content, np.int8).reshape(counts.shape).astype(float)
+    weights = np.where((speeds > 0) & (counts > 0), counts, 0)
+    with np.errstate(invalid="ignore"):
+        return np.asarray((speeds * weights).sum(axis=1) / weights.sum(axis=1) * SPEED_UNITS["mph"])
+
+
+def _renamed(name: str, letter: str) -> str:
+    """The name of the same detector's file of another quantity: "v" for counts, "s" for speeds."""
+    stem, _, suffix = name.rpartition(".")
+    return f"{stem}.{letter.upper() if suffix[0].isupper() else letter}{suffix[1:]}"
 
 
 def _is_spread(blocks: NDArray[np.int8]) -> bool:
@@ -72,12 +93,15 @@ def _midnight(path: PurePath, context: Context) -> int | None:
 
 def _readings(days: _Days, midnight: int | None) -> Iterator[Readings]:
     """In order of time, among the detectors of each period."""
-    for bins in {len(counts) for counts in days.values()}:
-        names = tuple(name for name, counts in days.items() if len(counts) == bins)
-        table = np.stack([days[name] for name in names], axis=1)
+    for bins in {len(counts) for counts, _ in days.values()}:
+        names = tuple(name for name, (counts, _) in days.items() if len(counts) == bins)
+        table = np.stack([days[name][0] for name in names], axis=1)
+        speeds = [days[name][1] for name in names]
+        measured, none = any(each is not None for each in speeds), np.full(bins, np.nan)
         interval, step = _DAY // bins * NS, max(BATCH_ROWS // len(names), 1)
         for first in range(0, bins, step):
             count = table[first : first + step].astype(np.int64).ravel()
+            speed = [(none if each is None else each)[first : first + step] for each in speeds if measured]
             index, code = np.divmod(np.arange(len(count)), len(names))
             yield Readings(
                 (midnight or 0) + (first + index) * interval,
@@ -85,17 +109,18 @@ def _readings(days: _Days, midnight: int | None) -> Iterator[Readings]:
                 count,
                 np.full(len(count), interval),
                 local=None if midnight is None else np.ones(len(count), bool),
+                speed=np.stack(speed, axis=1).ravel() if measured else None,
             )
 
 
 def _read_archive(source: Source, context: Context) -> Iterator[Readings]:
     midnight = _midnight(source.plain_name, context)
     days: _Days = {}
-    for member, name, content in _count_files(source, context):
+    for member, name, content, speeds in _count_files(source, context):
         try:
             if name[1] in days:
                 raise ValueError("the archive has other counts of this detector")
-            days[name[1]] = _counts(name[1], content, int(name[2]), context)
+            days[name[1]] = _day(name[1], content, speeds, int(name[2]), context)
         except ValueError as error:
             context.reject(f"member {quoted(member)}", str(error))
         if len(days) == _DETECTORS_AT_ONCE:
@@ -104,15 +129,21 @@ def _read_archive(source: Source, context: Context) -> Iterator[Readings]:
     yield from _readings(days, midnight)
 
 
-def _count_files(source: Source, context: Context) -> Iterator[tuple[str, re.Match[str], bytes]]:
+def _count_files(source: Source, context: Context) -> Iterator[tuple[str, re.Match[str], bytes, bytes | None]]:
     with source.open_seekable() as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
+                present = set(archive.namelist())
+
+                def content(member: str | zipfile.ZipInfo) -> bytes:
+                    with archive.open(member) as file:
+                        return file.read(_MOST_BYTES + 1)
+
                 for member in archive.infolist():
                     name = _COUNTS.fullmatch(member.filename.rpartition("/")[2])
                     if name and not name[1].startswith("._") and context.wants(name[1]):  # "._" is macOS's litter
-                        with archive.open(member) as file:
-                            yield member.filename, name, file.read(_MOST_BYTES + 1)
+                        speeds = _renamed(member.filename, "s")
+                        yield member.filename, name, content(member), content(speeds) if speeds in present else None
         except _ZIP_FAULTS as error:
             raise context.refusal(f"the archive is damaged or cut short ({quoted(error)})") from None
 
@@ -130,14 +161,18 @@ def _recognise(source: Source) -> bool:
 def _read(source: Source, context: Context) -> Iterator[Readings]:
     name = source.plain_name.name
     if counts := _COUNTS.fullmatch(name):
+        speeds = context.others.get(_renamed(str(source.plain_name), "s"))
         try:
-            days = {counts[1]: _counts(counts[1], source.head, int(counts[2]), context)}
+            days = {counts[1]: _day(counts[1], source.head, speeds.head if speeds else None, int(counts[2]), context)}
         except ValueError as error:
             context.reject("the whole file", str(error))
         else:
             yield from _readings(days, _midnight(Path(source.name).absolute().parent, context))
     elif _OTHER_SAMPLES.fullmatch(name):
-        context.warn("not_counts", "left out: of IRIS's files, only vehicle counts such as .v30 are read")
+        if not (
+            _SPEEDS.fullmatch(source.plain_name.suffix) and _renamed(str(source.plain_name), "v") in context.others
+        ):
+            context.warn("not_counts", "left out: of IRIS's files, only counts such as .v30 and their speeds are read")
     else:
         yield from _read_archive(source, context)
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from connectors.formats import numbers, text
+from connectors.formats import numbers, speeds, text
 from connectors.formats.contract import Context
 from connectors.formats.readings import Readings
 from connectors.formats.source import Source
@@ -84,6 +84,11 @@ def parse_flow(cell: str) -> float:
     return flow
 
 
+def parse_speed(cell: str) -> float:
+    """PeMS writes miles an hour, and 0 or nothing for a lane that has measured none."""
+    return speeds.parse_speed(cell, "mph") or math.nan
+
+
 def _unquoted(cell: str) -> str:
     """A quote without its partner stays, and makes the cell bad: a separator stood within the quotes."""
     cell = cell.strip()
@@ -156,8 +161,8 @@ def row_chunks(source: Source, context: Context, leading: int, per_lane: int) ->
         yield Rows(chunk, line, start, leading, per_lane)
 
 
-def lane_readings(time: Floats, station: Floats, flow: Floats, good: Flags, interval: int) -> Readings:
-    """`flow` is by row and lane, and NaN for a lane that does not exist."""
+def lane_readings(time: Floats, station: Floats, flow: Floats, speed: Floats, good: Flags, interval: int) -> Readings:
+    """`flow` and `speed` are by row and lane, and the flow is NaN for a lane that does not exist."""
     row, lane = np.nonzero(~np.isnan(flow) & good[:, None])
     keys, codes = np.unique(station[row].astype(np.int64) * MAX_LANES + lane, return_inverse=True)
     names = tuple(f"{key // MAX_LANES}/{key % MAX_LANES + 1}" for key in keys.tolist())
@@ -167,4 +172,5 @@ def lane_readings(time: Floats, station: Floats, flow: Floats, good: Flags, inte
         flow[row, lane].astype(np.int64),
         np.full(len(row), interval * NS),
         local=np.ones(len(row), bool),
+        speed=None if np.isnan(speed).all() else np.where(flow > 0, speed, np.nan)[row, lane],
     )

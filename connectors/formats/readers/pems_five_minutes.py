@@ -21,7 +21,7 @@ def _read(source: Source, context: Context) -> Iterator[Readings]:
         flow[np.isnan(observed)] = np.nan
         # PeMS fills in what it did not observe from neighbours and from history: that is no count.
         flow[~np.isnan(flow) & ((observed != 1) | (percent_observed == 0)[:, None])] = MISSING
-        yield pems.lane_readings(time, station, flow, rows.settle(context), 300)
+        yield pems.lane_readings(time, station, flow, rows.lanes(3, pems.parse_speed), rows.settle(context), 300)
 
 
 FORMAT = Format("pems-5min", "PeMS 5-minute station file", lambda source: pems.Start.of(source).is_five_minutes, _read)

@@ -16,7 +16,7 @@ def _read(source: Source, context: Context) -> Iterator[Readings]:
         time, station = rows.column(0, parse_time), rows.column(1, pems.parse_station)
         flow, occupancy = rows.lanes(0, pems.parse_flow), rows.lanes(1, pems.parse_number)
         flow[(flow == 0) & (occupancy == 1)] = MISSING  # a loop that is stuck on counts nothing
-        yield pems.lane_readings(time, station, flow, rows.settle(context), 30)
+        yield pems.lane_readings(time, station, flow, rows.lanes(2, pems.parse_speed), rows.settle(context), 30)
 
 
 def _recognise(source: Source) -> bool:

@@ -8,6 +8,7 @@ from connectors.formats import text
 from connectors.formats.contract import Context, Format
 from connectors.formats.readings import Collector, Readings
 from connectors.formats.source import Source
+from connectors.formats.speeds import parse_speed
 from connectors.formats.stamps import epoch_ns
 from streaming.limits import MAX_NAME
 from streaming.units import NS
@@ -86,16 +87,17 @@ class _Loops:
         loop = record["id"]
         if len(loop) > MAX_NAME:
             raise ValueError(f"the id is longer than {MAX_NAME} characters")
+        speed = parse_speed(record.get("speed", ""), "m/s")
         if element == "interval":
             begin, count = _time(record["begin"]), record["nVehContrib"]
             if not re.fullmatch(r"[0-9]{1,15}", count):
                 raise ValueError(f"nVehContrib is {text.quoted(count)}, not a count")
             if (interval := _time(record["end"]) - begin) or int(count):
-                self.collector.add(begin, loop, int(count), interval)
+                self.collector.add(begin, loop, int(count), interval, speed)
         elif element != "instantOut":
             raise ValueError(f"expected interval or instantOut, not {text.quoted(element)}")
         elif self._is_new_vehicle(record):
-            self.collector.add(_time(record["time"]), loop)
+            self.collector.add(_time(record["time"]), loop, speed=speed)
 
     def _is_new_vehicle(self, record: dict[str, str]) -> bool:
         """A vehicle that changes lane over the loops leaves one, with no occupancy, and enters the next at once."""

@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from connectors.formats.contract import Context
 from connectors.formats.numbers import decimal_mark
+from connectors.formats.speeds import in_metres_a_second, parse_speed
 from connectors.formats.stamps import TimeStyle
 from connectors.formats.tables import cells, time_columns
 from connectors.formats.tables.arrow import as_numpy, from_texts
 from connectors.formats.text import NOT_UTF8
-from streaming.arrays import Flags, Ints
+from streaming.arrays import Flags, Floats, Ints
 from streaming.events import Labels
 
 MAX_COLUMNS = 10_000
@@ -85,6 +86,20 @@ class Block:
 
     def integers(self, name: str) -> Ints:
         return self.numbers(name, lambda text: cells.whole(text, self.style.mark))
+
+    def speeds(self, name: str, unit: str) -> Floats:
+        """Metres a second. A cell that cannot be read is marked so, and is no fault of its row."""
+        cells = _binary(self._column(name)).dictionary_encode(null_encoding="encode")
+        try:
+            numbers = as_numpy(cells.dictionary.view(pa.string()).cast(pa.float64()), np.float64)
+        except (pa.ArrowInvalid, UnicodeDecodeError):
+            numbers = None
+        if numbers is None or cells.dictionary.null_count:
+            texts = ((cell or b"").decode(errors="replace") for cell in cells.dictionary.to_pylist())
+            speeds = np.array([parse_speed(text, unit) for text in texts])
+        else:
+            speeds = in_metres_a_second(numbers, unit)
+        return speeds.take(as_numpy(cells.indices, np.int32))
 
     def labels(self, name: str, default: str = "") -> Labels:
         codes, parsed = self._parse(self._column(name), name, cells.label, "")

@@ -14,6 +14,7 @@ from connectors.formats.source import HEAD_BYTES, Source
 from connectors.formats.tables.arrow import from_texts
 from connectors.formats.tables.block import MAX_COLUMNS, SAMPLE_ROWS, Block, Style
 from connectors.formats.tables.csv_header import find_header, is_remark, split
+from connectors.formats.tables.speed_columns import is_speed
 from connectors.formats.text import MAX_LINE, chunks, count_bytes, quoted
 
 CHUNK_BYTES = 4 << 20
@@ -54,7 +55,7 @@ class CsvTable:
         self.sample = {name: [cells[place].strip() for cells in good] for place, name in enumerate(header.names)}
 
     def blocks(self, names: Sequence[str], repetitive: Collection[str]) -> Iterator[Block]:
-        numeric = [name for name in names if name not in repetitive]
+        numeric = [name for name in names if name not in repetitive and not is_speed(name)]
         style = Style(self.sample, numeric, self._context, "." if self._header.separator == "," else None)
         types = {name: pa.dictionary(pa.int32(), pa.binary()) if name in repetitive else pa.binary() for name in names}
         unfinished: list[str] = []  # the lines of a quoted cell that goes on in the next chunk

@@ -10,11 +10,11 @@ from connectors.formats import vocabulary
 from connectors.formats.contract import Context
 from connectors.formats.readings import Readings
 from connectors.formats.stamps import is_clock
-from connectors.formats.tables import cells, plausibility
+from connectors.formats.tables import cells, plausibility, speed_columns
 from connectors.formats.tables.block import Block, Table, distinct
 from connectors.formats.tables.layout import VALUE_ROLES, Layout, column_option, find_layout
 from connectors.formats.text import listed
-from streaming.arrays import Flags, Ints
+from streaming.arrays import Flags, Floats, Ints
 from streaming.events import DEFAULT_LINK, MISSING, Labels
 from streaming.limits import MAX_INTERVAL
 from streaming.units import DAY, HOUR
@@ -27,7 +27,7 @@ def read_table(table: Table, context: Context) -> Iterator[Readings]:
     if not table.sample:
         return
     sample, layout = table.sample, _layout(table, context)
-    names = list(dict.fromkeys(name for names in layout.columns.values() for name in names))
+    names = list(dict.fromkeys(name for names in (*layout.columns.values(), layout.speeds) for name in names))
     repetitive = {name for role in _LABEL_ROLES for name in layout.columns.get(role, ())} - {*layout.columns["time"]}
     clock_only = len(layout.columns["time"]) == 1 and any(map(is_clock, sample[layout.columns["time"][0]][:10]))
     checked, interval, last = False, None, np.empty(0, np.int64)
@@ -83,13 +83,39 @@ def _readings(block: Block, layout: Layout, context: Context) -> Readings:
     ]
     elsewhere = not values and any(context.options.columns.get(role) for role in VALUE_ROLES)  # in other messages
     if layout.wide or elsewhere:
-        return _stacked(rows, values, block.settle(rows.link), layout)
+        speeds = _speeds_by_column(block, [name for _, name, _ in values], layout, context)
+        return _stacked(rows, values, speeds, block.settle(rows.link), layout)
+    if layout.speeds:
+        rows = replace(rows, speed=_mean_speed([_speeds(block, name, context) for name in layout.speeds]))
     if not values:
         good = block.settle(rows.link)
         return rows if good is None else rows.take(good)
     rows, filled = _with_values(rows, values, block, layout)
     good = block.settle(rows.link)
     return rows if good is None and filled.all() else rows.take(filled if good is None else filled & good)
+
+
+def _speeds(block: Block, name: str, context: Context) -> Floats:
+    return block.speeds(name, speed_columns.unit_of(name) or context.options.speed_unit or "m/s")
+
+
+def _mean_speed(lanes: list[Floats]) -> Floats:
+    """Of the lanes that have one. Where none has, an unreadable one shows."""
+    if len(lanes) == 1:
+        return lanes[0]
+    grid = np.column_stack(lanes)
+    known = (grid > 0).sum(axis=1)
+    return np.where(known, np.where(grid > 0, grid, 0).sum(axis=1) / np.maximum(known, 1), np.fmin.reduce(grid, axis=1))
+
+
+def _speeds_by_column(block: Block, names: list[str], layout: Layout, context: Context) -> Floats | None:
+    """A wide table's speeds, by row and by column of counts."""
+    counts = [name for _, name in layout.values]
+    paired = speed_columns.pair(counts, layout.speeds, "speed" in context.options.columns) if layout.speeds else {}
+    if paired.keys().isdisjoint(names):
+        return None
+    none = np.full(block.size, np.nan)
+    return np.column_stack([_speeds(block, paired[name], context) if name in paired else none for name in names])
 
 
 def _joined(block: Block, layout: Layout, role: str, default: str = "") -> Labels | None:
@@ -146,7 +172,9 @@ def _with_values(
     return replace(rows, count=count, is_total=is_total if is_total.any() else None), filled
 
 
-def _stacked(rows: Readings, values: list[tuple[str, str, Ints]], good: Flags | None, layout: Layout) -> Readings:
+def _stacked(
+    rows: Readings, values: list[tuple[str, str, Ints]], speeds: Floats | None, good: Flags | None, layout: Layout
+) -> Readings:
     """A wide table's cells as one reading each, row after row."""
     if not values:
         return rows.take(np.zeros(len(rows), bool))
@@ -163,7 +191,8 @@ def _stacked(rows: Readings, values: list[tuple[str, str, Ints]], good: Flags | 
         detector = distinct(codes, [f"{outer}/{name}" for outer in rows.detector.names for name in names])
     kind = np.array([layout.kinds[name] for name in names], np.int8)[column] if layout.kinds else rows.kind
     is_total = totals[column] if totals.any() else None
-    return replace(rows, detector=detector, count=grid[row, column], is_total=is_total, kind=kind)
+    speed = None if speeds is None else speeds[row, column]
+    return replace(rows, detector=detector, count=grid[row, column], is_total=is_total, kind=kind, speed=speed)
 
 
 def _finished(readings: Readings, found: int | None, layout: Layout) -> Readings:

@@ -8,6 +8,7 @@ from connectors.formats.contract import Context
 from connectors.formats.numbers import is_absent, is_number
 from connectors.formats.patterns import matcher
 from connectors.formats.stamps import is_bare_date, is_clock, is_compact, is_date
+from connectors.formats.tables import speed_columns
 from connectors.formats.tables.block import Sample
 from connectors.formats.text import listed, typed
 from connectors.formats.vocabulary import is_rate, kind_of, plain, stem, words
@@ -22,6 +23,7 @@ class Layout:
     wide: bool  # each column of values is a detector
     kinds: dict[str, int]  # for a wide table whose columns are named for the two ends
     spare: tuple[str, ...]  # the columns of numbers that have no role
+    speeds: tuple[str, ...] = ()  # apart from `columns`, because they never change how the rest is read
 
     def one(self, role: str) -> str | None:
         return self.columns[role][0] if role in self.columns else None
@@ -75,12 +77,21 @@ class _Finder:
         if self._given.keys().isdisjoint(VALUE_ROLES):
             self._values()
         self._spans()
-        columns = {role: self._roles[role] for role in vocabulary.ROLES if self._roles.get(role)}
+        columns = {role: self._roles[role] for role in vocabulary.ROLES if self._roles.get(role) and role != "speed"}
         values = [name for role in VALUE_ROLES for name in columns.get(role, ())]
         kinds = {name: kind for name in values if (kind := _kind_in_name(name)) is not None}
         by_name = self._wide and "kind" not in columns and self._context.ends == "rows" and len(kinds) == len(values)
         own = {role for role, names in columns.items() if role in self._given or list(map(stem, names)) == [role]}
-        return Layout(columns, frozenset(columns.keys() - own), self._wide, kinds if by_name else {}, self._numeric())
+        guessed = frozenset(columns.keys() - own)
+        speeds = self._speeds()
+        spare = tuple(name for name in self._numeric() if "kind" not in columns or name not in speeds)
+        return Layout(columns, guessed, self._wide, kinds if by_name else {}, spare, speeds)
+
+    def _speeds(self) -> tuple[str, ...]:
+        if "speed" in self._given or (self._roles.get("total") and not self._roles.get("count")):
+            return self._roles.get("speed", ())
+        found = [name for name in self._free() if speed_columns.is_speed(name)]
+        return tuple(found if self._wide else speed_columns.choose(found))
 
     def _take(self, role: str, find: Callable[[], Sequence[str]]) -> None:
         if role not in self._given and not self._roles.get(role):
@@ -102,7 +113,7 @@ class _Finder:
                     + (". The header is not UTF-8: name its encoding, as in --encoding cp1252" if garbled else "")
                 )
             found += names
-        if len(found) > 1 and role not in ("time", "link", "detector", "replication", *VALUE_ROLES):
+        if len(found) > 1 and role not in ("time", "link", "detector", "replication", "speed", *VALUE_ROLES):
             raise self._context.refusal(f"only one column can be the {role}, not {listed(found)}")
         return tuple(dict.fromkeys(found))
 
@@ -207,6 +218,7 @@ class _Finder:
         unfilled = [name for name in self._free() if all(map(is_absent, self._sample[name][:200]))]
         numeric = [*self._numeric(), *filter(vocabulary.names_a_value, unfilled)]
         numeric = [name for name in numeric if stem(name) not in (*vocabulary.INTERVAL, *vocabulary.END)]
+        numeric = [name for name in numeric if not speed_columns.is_speed(name)]
         has_kind = bool(self._roles.get("kind"))
         unnamed = self._context.ends != "file" and not has_kind and not self._roles.get("detector")
         ends = [name for name in numeric if _kind_in_name(name) is not None]
