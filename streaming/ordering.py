@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streaming.arrays import Flags, Ints
+from streaming.arrays import Ints
+from streaming.clock_steps import RETURNS, EndClock, Step
+from streaming.events import MISSING
 from streaming.limits import MAX_COUNT, MAX_WAITING
 from streaming.records import FOREVER, NEVER, Records, is_sorted, join
 from streaming.strays import Calendar
@@ -32,6 +34,7 @@ class Sorter:
     seen: int = 0
     late: int = 0
     strays: int = 0
+    clocks: tuple[EndClock, EndClock] = field(default_factory=lambda: (EndClock(), EndClock()))
 
     def admit(self, records: Records) -> Iterator[int]:
         """Take records in the order they came.
@@ -44,9 +47,11 @@ class Sorter:
             piece, records = records[:room], records[room:]
             self.seen += len(piece)
             if not self._admit_sorted(piece):
-                yield from self._admit_any(piece)
-            if len(piece) == room and len(self.waiting) > MAX_WAITING:
-                self._make_room()
+                yield from self._admit_stepwise(piece)
+            if len(piece) == room:
+                self._forget_strays()
+                if len(self.waiting) > MAX_WAITING:
+                    self._make_room()
             yield max(self.watermark, max(self.passed) - PATIENCE)
 
     def release(self, until: int) -> Records:
@@ -74,24 +79,67 @@ class Sorter:
             return False
         if not is_sorted(time) or not self.calendar.follows_smoothly(time):
             return False
+        leaves = (piece.channel & 1).astype(bool)
+        ends = time.compress(~leaves), time.compress(leaves)
+        if not all(map(EndClock.is_smooth, self.clocks, ends)):
+            return False
         self.calendar.believe_all(int(time[-1]), len(time))
-        backwards = piece.channel[::-1]
-        # Both ends are nearly always among the last few records.
-        kinds = backwards[:64] & 1
-        if kinds.min() == kinds.max():
-            kinds = backwards & 1
+        for clock, end in zip(self.clocks, ends, strict=True):
+            clock.take_smooth(end)
         grace = DEFAULT_GRACE if self.grace is None else self.grace
         arrival, departure = (
-            max(passed, int(time[-1 - row]) - grace) if kinds[row] == kind else passed
-            for kind, (passed, row) in enumerate(zip(self.passed, (kinds.argmin(), kinds.argmax()), strict=True))
+            max(passed, int(end[-1]) - grace) if len(end) else passed
+            for passed, end in zip(self.passed, ends, strict=True)
         )
         self.passed = (arrival, departure)
         self.watermark = max(self.watermark, min(self.passed))
         self.waiting = join([self.waiting, piece])
         return True
 
-    def _admit_any(self, piece: Records) -> Iterator[int]:
-        arrival, departure = self._progress(piece, self.calendar.believe(piece.time, piece.channel & 1))
+    def _admit_stepwise(self, piece: Records) -> Iterator[int]:
+        """Take the records up to each that proves a clock's step wrong, and set aside what that clock had dated."""
+        size = len(piece)
+        while len(piece):
+            before = self.clocks[0].copy(), self.clocks[1].copy()
+            reached, wrong = self._follow_clocks(piece[:size])
+            if wrong:  # the other end's clock has run past this record
+                self.clocks = before
+                reached, wrong = self._follow_clocks(piece[: len(reached)])
+            yield from self._admit_any(piece[: len(reached)], reached)
+            if wrong:
+                self._set_aside(wrong, piece[len(reached) - 1 : len(reached)])
+            piece, size = piece[len(reached) :], 4 * len(reached)
+
+    def _follow_clocks(self, piece: Records) -> tuple[Ints, Step | None]:
+        """As `EndClock.follow`, for both ends' records."""
+        reached, stop, wrong = piece.time.copy(), len(piece), None
+        for kind, clock in enumerate(self.clocks):
+            rows = (piece.channel[:stop] & 1 == kind).nonzero()[0]
+            times, step = clock.follow(piece[rows])
+            reached[rows[: len(times)]] = times
+            if step:
+                stop, wrong = int(rows[len(times) - 1]) + 1, step
+        return reached[:stop], wrong
+
+    def _set_aside(self, step: Step, proof: Records) -> None:
+        misdated = (self.waiting.time >= max(step.first, self.watermark)) & np.isin(self.waiting.channel, step.channels)
+        self.strays += int(misdated.sum())
+        self.waiting = self.waiting.where(~misdated)
+        self.calendar.go_back(max(clock.step.last if clock.step else clock.latest for clock in self.clocks))
+        # Intervals that are missing show as a gap by themselves. Single events would pass for an empty road.
+        start = max(step.origin + 1, self.watermark)
+        if step.ahead >= RETURNS and not proof.intervals[0] and start < step.returned_at:
+            gap = Records(np.array([start]), proof.channel, np.array([MISSING]), np.array([step.returned_at - start]))
+            self.waiting = join([self.waiting, gap])
+
+    def _forget_strays(self) -> None:
+        """An end's clock that a stray has taken far ahead would see no more steps."""
+        for clock in self.clocks:
+            if clock.step is None and clock.latest >= self.calendar.bounds()[1]:
+                clock.latest = self.calendar.latest
+
+    def _admit_any(self, piece: Records, reached: Ints) -> Iterator[int]:
+        arrival, departure = self._progress(piece, reached)
         watermark = np.maximum(np.minimum(arrival, departure), self.watermark)
         clock = np.maximum(watermark, np.maximum(arrival, departure) - PATIENCE)
         self.passed = (int(arrival[-1]), int(departure[-1]))
@@ -108,10 +156,11 @@ class Sorter:
             if clock[last] >= self.alarm:
                 yield int(clock[last])
 
-    def _progress(self, piece: Records, believed: Flags) -> list[Ints]:
+    def _progress(self, piece: Records, reached: Ints) -> list[Ints]:
         """What `passed` becomes after each record."""
         grace = np.maximum(piece.intervals, DEFAULT_GRACE) if self.grace is None else self.grace
-        passed, kinds = piece.time - grace, piece.channel & 1
+        passed, kinds = reached - grace, piece.channel & 1
+        believed = self.calendar.believe(piece.time, kinds)
         return [
             np.maximum.accumulate(np.maximum(np.where(believed & (kinds == kind), passed, NEVER), before))
             for kind, before in enumerate(self.passed)

@@ -51,6 +51,10 @@ class Calendar:
             done, size = done + size, 2 * size
         return believed
 
+    def go_back(self, latest: int) -> None:
+        """The times after this one came from a wrong clock."""
+        self.first, self.latest = min(self.first, latest), min(self.latest, latest)
+
     def bounds(self) -> tuple[int, int]:
         """Records outside [from, to) are strays, on the evidence so far."""
         if self.latest == NEVER and not self.witnesses:

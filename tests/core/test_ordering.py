@@ -81,6 +81,65 @@ def test_a_true_pause_is_followed(days, after):
     assert estimate.end == pytest.approx(log["time"][-1], abs=1e-6)
 
 
+def with_wrong_clock(log, ahead, minutes=3, kinds=("arrival", "departure")):
+    """From 50 minutes into the log, some ends' clocks are ahead for a while. Also gives the rows that they date."""
+    since = log["time"] - EPOCH - 3000
+    wrong = (since >= 0) & (since < 60 * minutes) & np.isin(log["kind"], kinds)
+    return log | {"time": log["time"] + ahead * wrong}, wrong
+
+
+@pytest.mark.parametrize("kinds", [("arrival", "departure"), ("departure",)])
+@pytest.mark.parametrize(("ahead", "minutes"), [(7200, 3), (7200, 14), (900, 3), (7168 * 86400, 3)])
+def test_clocks_that_step_ahead_for_some_minutes_lose_only_those_minutes(ahead, minutes, kinds):
+    clean = road(4 * 3600)
+    log, wrong = with_wrong_clock(clean, ahead, minutes, kinds)
+    tracker = Tracker(Settings(every=1800))
+    due, estimate = tracker.update_many(**log), tracker.estimate()
+    assert estimate.dropped == Dropped(invalid=wrong.sum())
+    assert set(codes(estimate)) == {"missing_data", "stray_times"}
+    assert gaps(estimate, EPOCH) == [pytest.approx([3000, 3000 + 60 * minutes], abs=15)]
+    kept = rows(clean, ~wrong)
+    assert seen(estimate, "departures")[:, 0] / NS == pytest.approx(kept["time"][kept["kind"] == "departure"], abs=1e-5)
+    assert [each.end - EPOCH for each in due] == list(range(1800, 4 * 3600, 1800))
+
+
+@pytest.mark.parametrize(("width", "ahead"), [(30, 7200), (300, 3600)])
+def test_bins_from_clocks_that_step_ahead_leave_a_gap(width, ahead):
+    log, wrong = with_wrong_clock(binned(*(times + EPOCH for times in trips(4 * 3600)), width=width), ahead, 5)
+    estimate = estimate_of(log)
+    assert (estimate.dropped, gaps(estimate, EPOCH)) == (Dropped(invalid=wrong.sum()), [[3000, 3300]])
+
+
+@pytest.mark.parametrize("size", [1, 7, 100])
+def test_a_wrong_clock_is_judged_alike_in_any_batches_and_across_restarts(size):
+    log, chosen = with_wrong_clock(road(3600), 7200)[0], Settings(every=300)
+    whole, pieces, due = Tracker(chosen), Tracker(chosen), []
+    for first in range(0, len(log["time"]), size):
+        due += pieces.update_many(**rows(log, slice(first, first + size)))
+        if first % 50 == 0:
+            pieces = Tracker.from_bytes(pieces.to_bytes(), chosen)
+    assert due == whole.update_many(**log)
+    assert pieces.to_bytes() == whole.to_bytes()
+
+
+def test_estimates_resume_a_quarter_of_an_hour_after_a_true_pause():
+    log, tracker = merge(road(), road(start=EPOCH + 7200, seed=1)), Tracker(Settings(every=300))
+    tracker.update_many(**rows(log, log["time"] < EPOCH + 7200))
+    assert tracker.update_many(**rows(log, (log["time"] >= EPOCH + 7200) & (log["time"] < EPOCH + 8090))) == []
+    due = tracker.update_many(**rows(log, (log["time"] >= EPOCH + 8090) & (log["time"] < EPOCH + 8200)))
+    assert [each.end - EPOCH for each in due] == [2100, 7500, 7800, 8100]
+
+
+def test_one_lanes_backlog_is_not_taken_for_a_clock_that_came_back():
+    paused = np.r_[np.arange(0.0, 600, 5), np.arange(7200.0, 7500, 5)]
+    steady = np.arange(0.0, 7500, 5)
+    tracker = Tracker()
+    tracker.update_many(paused, "arrival", detector="1")
+    tracker.update_many(steady, "arrival", detector="2")
+    tracker.update_many(steady + 40, "departure")
+    assert (tracker.estimate().arrivals, tracker.dropped) == (len(paused) + len(steady), Dropped())
+
+
 def test_events_days_apart_are_not_strays():
     log = single_events(*(times * 86400 * 2 for times in trips(600, median=5)))
     estimate = estimate_of(log)
