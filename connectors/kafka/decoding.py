@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from kafka.consumer.fetcher import ConsumerRecord
 
-from connectors.kafka.records import Columns, Record, SingleEvent, key_name
+from connectors.kafka.records import NO_SPEED, Columns, Record, SingleEvent, key_name
 from streaming.arrays import Flags, Ints
 from streaming.events import Events, Labels
 
@@ -106,6 +106,5 @@ def _salvage(message: ConsumerRecord, rejects: list[Reject]) -> list[Record]:
 
 
 def _as_json(record: Record | SingleEvent) -> bytes:
-    return msgspec.json.encode(
-        {name: cell for name, cell in msgspec.structs.asdict(record).items() if cell is not None}
-    )
+    cells = msgspec.structs.asdict(record).items()
+    return msgspec.json.encode({name: cell for name, cell in cells if cell is not None and cell is not NO_SPEED})

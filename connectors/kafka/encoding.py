@@ -1,5 +1,6 @@
 """Events as messages: JSON records, keyed by their link."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -55,6 +56,10 @@ def _records(events: Events) -> list[dict[str, Any]]:
             for record, text in zip(records, _texts(labels), strict=True):
                 if text:
                     record[name] = text
+    if events.speed is not None:
+        for record, speed in zip(records, events.speed.tolist(), strict=True):
+            if not math.isnan(speed):
+                record["speed"] = speed  # UNREADABLE is negative, and any negative speed is read as that
     return records
 
 

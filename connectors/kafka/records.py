@@ -7,18 +7,21 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
+from connectors.formats.numbers import is_absent, parse_number
 from connectors.formats.stamps import EARLIEST_EPOCH, TimeStyle, parse_time, unit_by_size
 from connectors.formats.tables import cells
 from connectors.formats.tables.block import distinct
 from connectors.formats.tables.time_columns import read_regular
 from connectors.formats.text import quoted
 from connectors.formats.vocabulary import kind_of
-from streaming.arrays import Flags, Ints
-from streaming.events import ARRIVAL, DEFAULT_LINK, DEPARTURE, MISSING, Events, Labels
+from streaming.arrays import Flags, Floats, Ints
+from streaming.events import ARRIVAL, DEFAULT_LINK, DEPARTURE, MISSING, UNREADABLE, Events, Labels
 from streaming.limits import MAX_NAME, MAX_TIME
 
 Value = TypeVar("Value")
 Cell = str | int | float | None
+
+NO_SPEED = msgspec.Raw(b"null")
 
 
 class Record(msgspec.Struct, gc=False):
@@ -30,6 +33,7 @@ class Record(msgspec.Struct, gc=False):
     total: Cell = None
     detector: Cell = None
     replication: Cell = None
+    speed: msgspec.Raw = NO_SPEED  # as it was written, so that no value here can make the record unreadable
 
 
 class SingleEvent(msgspec.Struct, gc=False, forbid_unknown_fields=True):
@@ -96,7 +100,19 @@ class Columns:
             count = np.where(count == cells.EMPTY, 1 if interval is None else np.where(interval, MISSING, 1), count)
         detector = self._labels("detector", [record.detector for record in records])
         replication = self._labels("replication", [record.replication for record in records])
-        return Events(time, np.array(parsed, np.int8)[kinds], count, interval, is_total, links, detector, replication)
+        kind = np.array(parsed, np.int8)[kinds]
+        return Events(time, kind, count, interval, is_total, links, detector, replication, self._speeds())
+
+    def _speeds(self) -> Floats | None:
+        column = [record.speed for record in self._records]
+        if column.count(NO_SPEED) == len(column):
+            return None
+        try:
+            speeds = np.array(_decode_speeds(b"[%s]" % b",".join(column)), float)
+        except msgspec.DecodeError:
+            codes, parsed = self._parse("speed", list(map(bytes, column)), _speed, 0.0)
+            speeds = np.array(parsed)[codes]
+        return np.where((speeds < 0) | np.isinf(speeds), UNREADABLE, speeds)
 
     def _times(self, written: list[Any], timezone: str | None) -> Ints:
         if written and (regular := _regular_times(written)) and not (regular[1] and timezone):
@@ -168,6 +184,20 @@ def _kind(text: str) -> int:
 
 def _interval(text: str) -> int:
     return cells.interval(text, ".", "s")
+
+
+_decode_speeds = msgspec.json.Decoder(list[float | None]).decode
+
+
+def _speed(written: bytes) -> float:
+    """Metres a second, from a number or from text that holds one."""
+    try:
+        cell = msgspec.json.decode(written, type=float | str | None)
+        if isinstance(cell, float):
+            return cell
+        return np.nan if cell is None or is_absent(cell) else float(parse_number(cell, "."))
+    except (msgspec.DecodeError, ValueError):
+        return UNREADABLE
 
 
 def _time(written: bytes, timezone: str | None) -> int:

@@ -13,7 +13,7 @@ from connectors.kafka.encoding import messages_of
 from connectors.kafka.partition import MAX_UNPROVEN_LINKS, Partition
 from connectors.kafka.service import Service
 from connectors.kafka.state import Saved
-from streaming.events import MISSING, Events, Labels
+from streaming.events import MISSING, UNREADABLE, Events, Labels
 from streaming.settings import Settings
 
 NS = 10**9
@@ -65,6 +65,29 @@ def test_events_come_back_to_the_nanosecond(drawn, per_message):
     decoded = decode(sent, None)
     assert not decoded.rejects
     assert rows(decoded.events) == rows(events)
+
+
+@pytest.mark.parametrize("per_message", [1, 4])
+def test_speeds_come_back_exactly(per_message):
+    speed = np.array([100 / 3.6, np.nan, UNREADABLE, 0])
+    events = Events(np.arange(4), np.zeros(4, np.int8), speed=speed)
+    sent = [SimpleNamespace(key=key, value=value) for key, value in messages_of([events], per_message)]
+    np.testing.assert_array_equal(decode(sent, None).events.speed, speed)
+
+
+SPEEDS = {"27": 27, "13.25": 13.25, '" 8.5"': 8.5, "null": np.nan, '""': np.nan, '"N/A"': np.nan} | dict.fromkeys(
+    ["-3", "1e999", '"1e999"', '"fast"', '"8,5"', "true", "[1, 2]", '{"kmh": 90}'], UNREADABLE
+)
+
+
+@pytest.mark.parametrize("first", SPEEDS)
+def test_a_speed_never_costs_its_record_and_reads_alike_whatever_shares_its_poll(first):
+    for second in SPEEDS:
+        values = (b'{"time": 5, "kind": "arrival", "speed": %s}' % text.encode() for text in (first, second))
+        decoded = decode(messages(*values, GOOD), None)
+        assert not decoded.rejects
+        speed = np.full(3, np.nan) if decoded.events.speed is None else decoded.events.speed
+        np.testing.assert_array_equal(speed, [SPEEDS[first], SPEEDS[second], np.nan])
 
 
 TIMES = {
