@@ -1,10 +1,12 @@
 import csv
 import gzip
 import re
+import runpy
 import shlex
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from connectors.cli.main import main
@@ -47,3 +49,32 @@ def test_a_log_holds_the_events_of_its_trips(name):
 def test_the_captures_that_tcpdump_wrote_hold_the_routers_trips(side, column):
     packets = read((FOLDER / f"router_{side}.pcap.gz").read_bytes()).rows
     assert [packet.time for packet in packets] == [int(trip[column].replace(".", "")) for trip in rows("router_trips")]
+
+
+@pytest.mark.parametrize(("column", "kind", "ramp"), [("entry", "arrival", 0.06), ("exit", "departure", 0.08)])
+def test_the_rush_hour_has_missed_counts_and_ramps(column, kind, ramp):
+    passed = Counter(trip[column] for trip in rows("rush_hour_trips"))
+    counted = Counter(row["time"] for row in rows("rush_hour") if row["kind"] == kind)
+    assert 0.01 < (passed - counted).total() / passed.total() < 0.03
+    assert (counted - passed).total() / counted.total() == pytest.approx(ramp, abs=0.015)
+
+
+def test_the_rush_hour_has_a_jam_between_long_stretches_of_free_flow():
+    entry, leave = np.array([(trip["entry"], trip["exit"]) for trip in rows("rush_hour_trips")], float).T
+    slow = leave - entry > 180
+    assert min(entry[slow].min() - entry.min(), leave.max() - leave[slow].max()) > 3600
+    assert np.ptp(leave[slow]) > 3000
+    assert {row["kind"] for row in rows("rush_hour") if int(row["speed"]) < 8} == {"arrival", "departure"}
+
+
+def test_the_motorway_s_queue_obeys_newell_s_relation_and_spills_back():
+    model = runpy.run_path(FOLDER / "scripts/motorway.py")
+    road = model["Road"](stations=(500, 1500, 2500), bottleneck=(2600, 3200))
+    passages = model["simulate"](road, lambda time: 3500.0 + 0 * time, 1800, np.random.default_rng(0))
+    time, speed = passages.time, passages.speed
+    reached = [time[speed[:, station] < 10, station].min() for station in range(3)]
+    assert reached[2] < reached[1] < reached[0]
+    # In a queue a lane passes one vehicle in each time gap plus the time to drive its own room.
+    queued = time[:, 2] > 900
+    headway = 1.35 + 7.9 / np.median(speed[queued, 2])
+    assert queued.sum() / 900 == pytest.approx(2 / headway, rel=0.05)

@@ -1,6 +1,6 @@
 """Writes the bundled logs. The same rows always give the same bytes."""
 
-import gzip
+import zlib
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -11,10 +11,15 @@ FOLDER = Path(__file__).resolve().parent.parent
 Trip = tuple[Decimal | None, Decimal | None]
 
 
-def write_table(name: str, header: str, rows: Iterable[Sequence[object]]) -> None:
+def packed(text: bytes) -> bytes:
+    """As gzip. Rows of rising times resemble only their neighbours, so a small window often packs them best."""
+    return min((zlib.compress(text, 9, 16 + window) for window in range(9, 16)), key=len)
+
+
+def write_table(name: str, header: str, rows: Iterable[Sequence[object]], folder: Path = FOLDER) -> None:
     lines = [header, *(",".join("" if cell is None else str(cell) for cell in row) for row in rows), ""]
-    path = FOLDER / f"{name}.csv.gz"
-    path.write_bytes(gzip.compress("\n".join(lines).encode(), mtime=0))
+    path = folder / f"{name}.csv.gz"
+    path.write_bytes(packed("\n".join(lines).encode()))
     print(f"{path.name}: {len(lines) - 2} rows, {path.stat().st_size} bytes")
 
 
