@@ -34,20 +34,21 @@ def run(arguments: argparse.Namespace) -> int:
     from streaming.kernel.service import parse_service
     from streaming.settings import Settings
 
+    window = parse_duration(arguments.window)
     settings = Settings(
         rate=resolve_rate(arguments.rate),
         kernel=arguments.kernel,
-        window=parse_duration(arguments.window),
+        window=window,
         at=tuple(map(parse_duration, arguments.at.split(","))) if arguments.at else (),
     )
     plan = make_plan(settings, parse_service(arguments.service), arguments.accuracy)
-    print(json.dumps(dataclasses.asdict(plan)) if arguments.json else _describe(plan, arguments.accuracy))
+    print(json.dumps(dataclasses.asdict(plan)) if arguments.json else _describe(plan, arguments.accuracy, window))
     return 0
 
 
-def _describe(plan: "Plan", accuracy: float) -> str:
+def _describe(plan: "Plan", accuracy: float, window: float) -> str:
     needs = [*plan.cdf, plan.mean]
-    rows = [("estimate", "windows", "best setting", "the theorem's"), *map(_row, needs)]
+    rows = [("estimate", "windows", "best setting", "the theorem's"), *(_row(need, window) for need in needs)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     counts = [need.windows for need in needs if need.windows]
     verdict = (
@@ -67,11 +68,13 @@ def _describe(plan: "Plan", accuracy: float) -> str:
     )
 
 
-def _row(need: "Need") -> tuple[str, str, str, str]:
+def _row(need: "Need", window: float) -> tuple[str, str, str, str]:
     name, option, symbol = "mean", "--mean-cutoff", "b*"
     if need.x is not None:
         name, option, symbol = f"G({format_duration(need.x)})", "--bandwidth", "h*"
     if need.windows is None:
         return name, "-", "", ""
     theorem = "" if need.theorem is None else f"{symbol} = {format_duration(need.theorem)}"
+    if need.theorem is not None and need.theorem > window:
+        theorem += ", which needs a longer window"
     return name, f"{need.windows:,}", f"{option} {need.parameter:.3g}", theorem

@@ -54,7 +54,13 @@ def starts_empty(pool: Pool) -> Verdict:
 def balanced(pool: Pool) -> Verdict:
     """On one clock, what one window leaves inside the next must let out."""
     signs = pool.signs
-    score = abs(signs.balance) / math.sqrt(signs.squared_balance / pool.size) if signs.squared_balance > 0 else 0.0
+    score, freedom = 0.0, pool.size - 1
+    if signs.balance and freedom > 0:
+        # Student's test, as a normal score. A few whole numbers can be alike by chance, so the variance is taken to
+        # be at least that of a Poisson count of the surplus.
+        variance = max((signs.squared_balance - signs.balance**2) * pool.size / freedom, abs(signs.balance))
+        chance = special.stdtr(freedom, -abs(signs.balance) / math.sqrt(variance / pool.size))
+        score = -special.ndtri(max(chance, 1e-300))
     more, fewer = ("arrivals", "departures") if signs.balance > 0 else ("departures", "arrivals")
     return _verdict(
         "window_balance",

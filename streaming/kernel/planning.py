@@ -85,8 +85,8 @@ def _point_need(design: Design, guess: Service, x: float, accuracy: float) -> Ne
     h = float(families[best][0])
     gap = min(h / kernel.spread, x / 2)
     bend = float(abs(np.diff(guess.survival(x + gap * np.arange(-2, 3)), 2)).max()) / gap**2
-    tuning = partial(cdf_tuning, design.rate, windows, x, beta=_BETA, moment=_moment(guess))
-    return Need(x, windows, h, tuning(holder=bend).parameter if bend > 1e-9 / gap**2 else None)
+    tuning = partial(cdf_tuning, design.rate, windows, x, beta=_BETA, moment=_moment(guess), unit=guess.mean)
+    return Need(x, windows, h, tuning(holder=bend * guess.mean**2).parameter if bend > 1e-9 / gap**2 else None)
 
 
 def _mean_need(design: Design, guess: Service, accuracy: float) -> Need:
@@ -100,7 +100,7 @@ def _mean_need(design: Design, guess: Service, accuracy: float) -> Need:
     if windows is None:
         return Need(None)
     try:
-        theorem = mean_tuning(design.rate, windows, moment=_moment(guess)).parameter
+        theorem = mean_tuning(design.rate, windows, moment=_moment(guess), unit=guess.mean).parameter
     except SojournError:
         theorem = None
     return Need(None, windows, float(design.cutoffs[best]), theorem)
@@ -121,6 +121,6 @@ def _quantile(law: Service, p: float) -> float:
 
 
 def _moment(law: Service) -> float:
-    """The theorems' M: the larger of the first two moments."""
-    x = law.mean * np.geomspace(1e-4, 1e4, 4001)
-    return max(law.mean, float(np.trapezoid(2 * x * law.survival(x), x)))
+    """The theorems' M: the larger of the first two moments, with the mean as the unit of time."""
+    x = np.geomspace(1e-4, 1e4, 4001)
+    return max(1.0, float(np.trapezoid(2 * x * law.survival(x * law.mean), x)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streaming.kernel.rates import Rate
+from streaming.kernel.rates import Growth, Rate
 from streaming.kernel.service import Survival
 from streaming.kernel.spec import require
 
@@ -62,26 +62,40 @@ def log_moment_generating_function(
     return total
 
 
-def cdf_tuning(rate: Rate, windows: float, x: float, *, beta: float, holder: float, moment: float) -> Tuning:
+def cdf_tuning(
+    rate: Rate, windows: float, x: float, *, beta: float, holder: float, moment: float, unit: float = 1.0
+) -> Tuning:
     """Theorem 2's bandwidth h* for G(x), whose error falls as n^(−β/(2β + 2γ + 1)).
 
     G has smoothness `beta` near x with the Hölder constant `holder` (A), and `moment` (M) bounds its first two moments.
+    The theorem takes durations to be of the order of 1, so `unit` should be a typical duration, in seconds. A and M are
+    in that unit. The rate, x and h* are in seconds.
     """
-    scale, a1, a2, p = rate.growth
-    sigma = rate.abscissa
-    kappa = math.exp(2 * sigma * x) / sigma if sigma else a1 + a2 * x**p
+    scale, a1, a2, p = _growth_in(unit, rate)
+    sigma = rate.abscissa * unit
+    kappa = math.exp(2 * sigma * x / unit) / sigma if sigma else a1 + a2 * (x / unit) ** p
     bandwidth = (moment * kappa / (holder**2 * scale * windows)) ** (1 / (2 * beta + 2 * rate.gamma + 1))
-    return Tuning(bandwidth, holder * bandwidth**beta)
+    return Tuning(bandwidth * unit, holder * bandwidth**beta)
 
 
-def mean_tuning(rate: Rate, windows: float, *, moment: float) -> Tuning:
-    """The cut-off b* for the mean: Theorem 3's if the rate grows exponentially, and otherwise Theorem 4's."""
-    scale, _, _, p = rate.growth
-    sigma, information = rate.abscissa, moment * scale * windows
+def mean_tuning(rate: Rate, windows: float, *, moment: float, unit: float = 1.0) -> Tuning:
+    """The cut-off b* for the mean: Theorem 3's if the rate grows exponentially, and otherwise Theorem 4's.
+
+    `moment` is in units of `unit` seconds, as for `cdf_tuning`. Both b* and its risk are in seconds.
+    """
+    scale, _, _, p = _growth_in(unit, rate)
+    sigma, information = rate.abscissa * unit, moment * scale * windows
     if not sigma:
         cutoff = information ** (1 / (p + 2))
-        return Tuning(cutoff, moment / cutoff)
+        return Tuning(cutoff * unit, moment / cutoff * unit)
     logarithm = math.log(information / sigma ** (2 * rate.gamma - 1))
     cutoff = (logarithm - 3 * math.log(logarithm / (2 * sigma))) / (2 * sigma) - 1 / 4 if logarithm > 0 else 0.0
     require(cutoff > 1 / 4, "Theorem 3 is asymptotic, and gives no cut-off for so few windows")
-    return Tuning(cutoff, moment * sigma / logarithm)
+    return Tuning(cutoff * unit, moment * sigma / logarithm * unit)
+
+
+def _growth_in(unit: float, rate: Rate) -> Growth:
+    """Assumption 1's constants with time in units of `unit` seconds. The larger of a₁ and a₂ stays as it was."""
+    scale, a1, a2, p = rate.growth
+    excess = max(a1, a2 * unit**p) / max(a1, a2)
+    return Growth(scale * unit * excess, a1 / excess, a2 * unit**p / excess, p)

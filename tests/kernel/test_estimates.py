@@ -133,6 +133,22 @@ def test_a_broken_assumption_on_one_clock_is_named(rate, window, missed, code):
     assert_declined(estimate(events, rate=rate, window=window), code)
 
 
+def balance_check(windows, missed, seed):
+    events = simulate("onoff:50,period=20", EXPONENTIAL, 20 * windows, missed=missed, seed=seed).events
+    result = estimate(events, rate="onoff:50,period=20", window=20)
+    return next(check for check in result.checks if check.name == "window_balance")
+
+
+@pytest.mark.parametrize("windows", [5, 9])
+def test_missed_departures_unbalance_a_few_windows(windows):
+    assert not balance_check(windows, (0, 0.2), seed=1).passed
+
+
+@pytest.mark.parametrize("windows", [2, 3, 9])
+def test_a_few_windows_are_not_unbalanced_by_chance(windows):
+    assert all(balance_check(windows, (0.02, 0.02), seed).passed for seed in range(5))
+
+
 def test_trips_that_outlast_the_window_are_declined():
     assert_declined(estimate_simulated("constant:10", 10, 50, "fixed:20"), "window_too_short")
 

@@ -107,3 +107,23 @@ def test_the_planned_windows_give_the_accuracy(sojourn):
 def test_a_plan_says_when_no_number_of_windows_will_do(sojourn):
     outcome = sojourn("plan", "--rate", "constant:10", "--window", 2, "--service", EXPONENTIAL)
     assert (outcome.status, "more windows would not do" in outcome.out) == (0, True)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [lambda u: f"constant:{10 / u}", lambda u: f"linear:{10 / u**2}", lambda u: f"exponential:{5 / u},theta={0.6 / u}"],
+)
+def test_a_plan_is_the_same_in_any_unit_of_time(sojourn, rate):
+    def plan(unit):
+        options = ["--rate", rate(unit), "--window", 12 * unit, "--service", f"exponential:{unit}", "--at", unit]
+        found = json.loads(sojourn("plan", *options, "--accuracy", 0.05, "--json").out)
+        return [(need["windows"], need["theorem"] / unit) for need in (*found["cdf"], found["mean"])]
+
+    assert np.array([plan(0.001), plan(3600)]) == pytest.approx(np.array([plan(1)] * 2), rel=1e-3)
+
+
+def test_a_plan_in_milliseconds_gives_theorem_4s_cutoff_in_milliseconds(sojourn):
+    options = ["--rate", "constant:10000", "--window", "10ms", "--service", "exponential:1ms"]
+    mean = json.loads(sojourn("plan", *options, "--json").out)["mean"]
+    assert mean["theorem"] == pytest.approx(1e-3 * math.sqrt(2 * 10 * mean["windows"]), rel=1e-3)
+    assert "ms, which needs a longer window" in sojourn("plan", *options).out
