@@ -1,4 +1,4 @@
-"""`sojourn demo`: a replay of the bundled freeway log, beside its true trips."""
+"""`sojourn demo`: a replay of the bundled rush hour, beside its true trips."""
 
 import argparse
 import sys
@@ -7,8 +7,9 @@ from pathlib import Path
 from connectors.cli import replay
 
 _INTRODUCTION = """\
-Three hours on 2.5 km of a simulated freeway. The estimate knows that the road starts empty, and when
-some vehicle passed either end, but never which one. The truth comes from following every vehicle.
+A rush hour on 3 km of a simulated motorway, with an off-ramp, an on-ramp, and loops that miss
+2% of the traffic. The estimate knows when some vehicle passed either end, but never which one.
+The truth comes from following every vehicle. "Recent" is the mean time of the latest trips.
 """
 _NEXT_STEP = """
 For plots, add --report demo.html. For your own counts, run `sojourn replay LOG.csv` on a file
@@ -16,13 +17,13 @@ with the columns time and kind (arrival or departure)."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print the estimate as JSON, and nothing else")
+    parser.add_argument("--json", action="store_true", help="print the final estimate as JSON, and nothing else")
     parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page with plots")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    words = [str(_bundled("freeway.csv.gz")), "--truth", str(_bundled("freeway_trips.csv.gz")), "--starts-empty"]
-    words += ["--json"] if arguments.json else []
+    words = [str(_bundled("rush_hour.csv.gz")), "--truth", str(_bundled("rush_hour_trips.csv.gz"))]
+    words += ["--json"] if arguments.json else ["--every", "10m"]
     words += [f"--report={arguments.report}"] if arguments.report else []
     parser = argparse.ArgumentParser()
     replay.add_arguments(parser)

@@ -92,10 +92,12 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentG
 
 
 def outputs_from(arguments: argparse.Namespace) -> Outputs:
-    return Outputs(
+    outputs = Outputs(
         json=arguments.json,
         table=arguments.output,
         report=arguments.report,
         truth=arguments.truth,
         timezone=arguments.timezone,
     )
+    outputs.every = lambda link: getattr(arguments, "every", None)
+    return outputs

@@ -19,8 +19,10 @@ from streaming.events import Events
 from streaming.links import Links
 from streaming.settings import Settings, option
 
-# Without --every, the report's plot over time comes from estimates made for it alone: as many as fit in a few seconds.
-FEWEST_SKETCHES, MOST_SKETCHES, SKETCH_SECONDS = 4, 24, 4.0
+# Without --every, the report's plots over time come from estimates of their own: as many as fit in a few seconds.
+FEWEST_SKETCHES, MOST_SKETCHES, SKETCH_SECONDS = 4, 360, 4.0
+# A day's rush hour does not show with fewer than so many, which are worth a longer wait.
+ENOUGH_SKETCHES, LONGER_WAIT = 48, 6
 MOST_SKETCHED_LINKS = 50
 SMALLEST_PIECE, LARGEST_PIECE = 2**6, 2**20  # rows
 
@@ -52,6 +54,7 @@ class Replay:
         self._overrides = log.overrides(settings)
         self._periodic = any(each.every for each in (settings, *self._overrides.values()))
         self._piece = SMALLEST_PIECE if self._periodic else LARGEST_PIECE
+        outputs.every = lambda link: self._overrides.get(link, settings).every
         self._start()
 
     def run(self) -> None:
@@ -64,7 +67,7 @@ class Replay:
             for link, rows in log.skipped.items():
                 if link is not None:
                     self._links.count_invalid(link, rows)
-            self._outputs.write(self._links.catch_up())
+            self._outputs.write(self._links.catch_up(), len(self._links.trackers))
             estimates = self._links.estimates()
         for notice in log.notices:
             note(notice.message)
@@ -78,7 +81,7 @@ class Replay:
         restore = self._state.restore if self._state else Links
         self._links: Links = restore(self._settings, self._overrides)
         self._rows = self._sketched_at = 0
-        self._sketches = MOST_SKETCHES
+        self._sketches, self._sketch_seconds = MOST_SKETCHES, 0.0
         self._outputs.forget_sketches()
 
     def _take(self, events: Events) -> None:
@@ -99,7 +102,7 @@ class Replay:
         while len(events):
             due = self._links.feed(events[: self._piece])
             events = events[self._piece :]
-            self._outputs.write(due)
+            self._outputs.write(due, len(self._links.trackers))
             if self._periodic:
                 self._piece = min(max(self._piece // 2 if due else 2 * self._piece, SMALLEST_PIECE), LARGEST_PIECE)
 
@@ -111,8 +114,11 @@ class Replay:
     def _sketch(self) -> None:
         trackers, began = self._links.trackers.values(), time.thread_time()
         self._outputs.sketch([each.estimate() for each in trackers if not each.settings.every])
-        affordable = int(SKETCH_SECONDS / max(time.thread_time() - began, 1e-3))
-        self._sketches, self._sketched_at = min(max(affordable, FEWEST_SKETCHES), MOST_SKETCHES), self._rows
+        # A running mean, since an estimate that fits afresh costs far more than one that need not.
+        self._sketch_seconds += (time.thread_time() - began - self._sketch_seconds) / 4
+        affordable = int(SKETCH_SECONDS / max(self._sketch_seconds, 1e-3))
+        fewest = max(FEWEST_SKETCHES, min(LONGER_WAIT * affordable, ENOUGH_SKETCHES))
+        self._sketches, self._sketched_at = min(max(affordable, fewest), MOST_SKETCHES), self._rows
 
 
 def _refuse_overwriting(arguments: argparse.Namespace, log: Log) -> None:

@@ -1,4 +1,4 @@
-"""The geometry of a small line chart. templates/chart.svg draws it.
+"""The geometry of a small line chart. templates/chart.html draws it.
 
 A plotting library takes a tenth of a second or more for each figure, and a report on 200 links has 800.
 """
@@ -13,6 +13,7 @@ from streaming.arrays import Floats
 from streaming.units import format_time, is_date, unit_for
 
 WIDTH, HEIGHT = 460, 200  # of the plotting area, in the picture's own units
+WIDE = 1030  # a chart across both columns of the page
 _CLOCK_STEPS = (1, 2, 5, 15, 30, 60, 120, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 
 
@@ -25,7 +26,8 @@ class Axis:
 
     def share(self, values: Floats) -> Floats:
         """How far along the axis the values lie. What lies far outside is drawn in, as a browser's floats are short."""
-        return np.clip((values - self.low) / (self.high - self.low), -20, 20)
+        span = self.high - self.low
+        return np.clip(values - self.low, -20 * span, 20 * span) / span
 
 
 def _round_step(span: float) -> float:
@@ -98,24 +100,33 @@ class Chart:
     x: Axis
     y: Axis
     marks: list[Mark] = field(default_factory=list)
+    width: int = WIDTH
 
     def line(self, x: Floats, y: Floats, style: str, label: str = "") -> None:
         self._add(style, label, [self._path(x[run], y[run]) for run in _known_runs(y)])
 
     def band(self, x: Floats, low: Floats, high: Floats, style: str, label: str = "") -> None:
+        """A band ends at the top of the chart, which is where an infinite `high` takes it."""
+        low, high = np.minimum(low, self.y.high), np.minimum(high, self.y.high)
         outlines = [
             self._path(np.r_[x[run], x[run][::-1]], np.r_[low[run], high[run][::-1]]) + "z"
             for run in _known_runs(low + high)
         ]
         self._add(style, label, outlines)
 
+    def arrows(self, x: Floats, y: Floats, style: str, label: str) -> None:
+        """Arrows that point up from lower limits, as many as there is room for."""
+        across, down = self.width * self.x.share(x), HEIGHT * (1 - self.y.share(y))
+        _, spaced = np.unique(across // 12, return_index=True)
+        self._add(style, label, [f"M{across[k] - 3:.1f} {down[k]:.1f}h6m-3 0v-14m-3 4l3 -4l3 4" for k in spaced])
+
     def shade(self, spans: Floats, style: str, label: str) -> None:
         """Each [from, to) over the whole height, and never too thin to see."""
-        edges = np.unique(np.rint(WIDTH * self.x.share(spans)).astype(int), axis=0)
+        edges = np.unique(np.rint(self.width * self.x.share(spans)).astype(int), axis=0)
         self._add(style, label, [f"M{left} 0h{max(right - left, 1)}V{HEIGHT}H{left}z" for left, right in edges])
 
     def x_ticks(self) -> list[tuple[float, str]]:
-        return [(round(WIDTH * float(self.x.share(np.array(at))), 1), text) for at, text in self.x.ticks]
+        return [(round(self.width * float(self.x.share(np.array(at))), 1), text) for at, text in self.x.ticks]
 
     def y_ticks(self) -> list[tuple[float, str]]:
         return [(round(HEIGHT * (1 - float(self.y.share(np.array(at)))), 1), text) for at, text in self.y.ticks]
@@ -126,7 +137,7 @@ class Chart:
 
     def _path(self, x: Floats, y: Floats) -> str:
         """Relative steps of a tenth of a unit: half the bytes of absolute coordinates."""
-        points = np.rint(10 * np.column_stack([WIDTH * self.x.share(x), HEIGHT * (1 - self.y.share(y))]))
+        points = np.rint(10 * np.column_stack([self.width * self.x.share(x), HEIGHT * (1 - self.y.share(y))]))
         steps = np.diff(points, axis=0)
         moves = " ".join(f"{step:g}" for step in (steps[steps.any(axis=1)] / 10).ravel().tolist())
         return f"M{points[0, 0] / 10:g} {points[0, 1] / 10:g}l{moves or '0 0'}"

@@ -1,10 +1,10 @@
-"""A worker's estimates over HTTP: the page, JSON, a health check and metrics. Nothing here can change them."""
+"""Estimates over HTTP: the page, JSON, a health check and metrics. Nothing here can change them."""
 
 import json
 import threading
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from http import HTTPStatus
 from importlib.resources import files
 from typing import Self
@@ -28,20 +28,21 @@ class _Beat:
     time: float | None = None
     lag: Mapping[int, int] = field(default_factory=dict)
     dead_letters: int = 0
+    trouble: str | None = None
 
-    def problem(self) -> str | None:
+    def problem(self, subject: str) -> str | None:
         if self.time is None:
-            return "the worker has not reached the broker yet"
+            return f"the {subject} has not reached the broker yet"
         if (silence := time.monotonic() - self.time) > PATIENCE:
-            return f"the worker has not heard from the broker for {silence:.0f} s"
-        return None
+            return f"the {subject} has not heard from the broker for {silence:.0f} s"
+        return self.trouble
 
 
 class LiveView:
     """The consumer's thread hands over values that never change, so the server's threads touch no tracker."""
 
-    def __init__(self, listen: str, timezone: str | None = None) -> None:
-        self._listen = listen
+    def __init__(self, listen: str, timezone: str | None = None, *, subject: str = "worker") -> None:
+        self._listen, self._subject = listen, subject
         self._zone = find_zone(timezone)
         self._views: dict[str, LinkView] = {}
         self._lock = threading.Lock()
@@ -57,9 +58,12 @@ class LiveView:
         self._server.shutdown()
         self._server.server_close()
 
-    def show(self, estimate: Estimate, tracker: Tracker) -> None:
+    def show(self, estimate: Estimate, tracker: Tracker | None = None) -> None:
+        """Without its tracker, a link's counts are not drawn."""
         before = self._views.get(estimate.link)
-        view = LinkView(estimate, tracker.history, (before.series if before else Series()).including(estimate))
+        series = (before.series if before else Series()).including(estimate)
+        series = replace(series, recent=series.recent.last_day())
+        view = LinkView(estimate, tracker.history if tracker else None, series)
         with self._lock:
             self._views[estimate.link] = view
 
@@ -69,15 +73,18 @@ class LiveView:
             for link in links:
                 self._views.pop(link, None)
 
-    def beat(self, lag: Mapping[int, int], dead_letters: int) -> None:
-        """The worker is in touch with the broker, this many messages behind in each partition."""
-        self._beat = _Beat(time.monotonic(), dict(lag), dead_letters)
+    def beat(self, lag: Mapping[int, int], dead_letters: int, trouble: str | None = None) -> None:
+        """The worker is in touch with the broker, this many messages behind in each partition.
+
+        `trouble` says why it is not healthy all the same.
+        """
+        self._beat = _Beat(time.monotonic(), dict(lag), dead_letters, trouble)
 
     def _answer(self, target: str) -> Response:
         address = urlsplit(target)
         wanted = parse_qs(address.query).get("link")
         beat = self._beat
-        problem = beat.problem()
+        problem = beat.problem(self._subject)
         with self._lock:
             views = [self._views[link] for link in sorted(self._views) if wanted is None or link in wanted]
         found = HTTPStatus.NOT_FOUND if wanted and not views else HTTPStatus.OK

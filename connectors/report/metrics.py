@@ -1,17 +1,18 @@
 """Estimates and a worker's health as Prometheus metrics. What is not known has no sample."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from connectors.report.text import STATUSES
+from connectors.report.text import STATUSES, Bounded, is_at_least
 from streaming.estimate import Estimate
 
 _BOUNDS = {
     "value": ("", "{}."),
     "low": ("_low", "{}: the low end of its 95% interval."),
-    "high": ("_high", "{}: the high end of its 95% interval."),
+    "high": ("_high", "{}: the high end of its 95% interval, or +Inf for at least the low end."),
 }
 
 
@@ -25,6 +26,7 @@ class Metrics:
     healthy: bool
 
     def collect(self) -> Iterator[Metric]:
+        yield from self._present()
         yield from self._travel_times()
         yield from self._verdicts()
         yield from self._counts()
@@ -34,6 +36,23 @@ class Metrics:
         yield lag
         yield CounterMetricFamily("sojourn_dead_letters", "Unreadable records set aside.", self.dead_letters)
         yield GaugeMetricFamily("sojourn_healthy", "1 while the health check passes.", self.healthy)
+
+    def _present(self) -> Iterator[Metric]:
+        for bound, (suffix, summary) in _BOUNDS.items():
+            recent = GaugeMetricFamily(
+                f"sojourn_travel_time_recent{suffix}_seconds", summary.format("The latest trips' mean"), labels=["link"]
+            )
+            inside = GaugeMetricFamily(
+                f"sojourn_inside{suffix}", summary.format("The number between the ends"), labels=["link"]
+            )
+            for estimate in self.estimates:
+                _add(recent, [estimate.link], _end(estimate.recent, bound))
+                _add(inside, [estimate.link], _end(estimate.inside, bound))
+            yield from (recent, inside)
+        congested = GaugeMetricFamily("sojourn_congested", "1 while a queue stands between the ends.", labels=["link"])
+        for estimate in self.estimates:
+            _add(congested, [estimate.link], estimate.congested)
+        yield congested
 
     def _travel_times(self) -> Iterator[Metric]:
         for bound, (suffix, summary) in _BOUNDS.items():
@@ -45,9 +64,9 @@ class Metrics:
                 f"sojourn_travel_time_mean{suffix}_seconds", summary.format("The mean"), labels=["link"]
             )
             for estimate in self.estimates:
-                _add(mean, [estimate.link], getattr(estimate.mean, bound))
+                _add(mean, [estimate.link], _end(estimate.mean, bound))
                 for p, quantile in {each.p: each for each in estimate.quantiles}.items():
-                    _add(quantiles, [estimate.link, str(p)], getattr(quantile, bound))
+                    _add(quantiles, [estimate.link, str(p)], _end(quantile, bound))
             yield from (quantiles, mean)
 
     def _verdicts(self) -> Iterator[Metric]:
@@ -76,6 +95,10 @@ class Metrics:
             for reason, count in asdict(estimate.dropped).items():
                 dropped.add_metric([estimate.link, reason], count)
         yield from (arrivals, departures, dropped)
+
+
+def _end(figure: Bounded, bound: str) -> float | None:
+    return math.inf if bound == "high" and is_at_least(figure) else getattr(figure, bound)
 
 
 def _add(family: GaugeMetricFamily, labels: list[str], value: float | None) -> None:

@@ -1,7 +1,7 @@
 """Hands estimates to everything that a command was asked to write. A slow library loads only when it is needed."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -10,13 +10,15 @@ from connectors.report.files import Draft
 from connectors.report.series import Series
 from connectors.report.streams import discard_output, note
 from connectors.report.table import open_table
-from connectors.report.truth import Survey, Trips
+from connectors.report.truth import RecentTrips, Survey, Trips
 from streaming.estimate import Estimate
 from streaming.period import find_zone
 
 if TYPE_CHECKING:
     from connectors.report.terminal import Terminal
     from streaming.tracker import Tracker
+
+_ENOUGH_POINTS = 24  # in a report's plot over time
 
 
 def json_line(estimate: Estimate) -> str:
@@ -39,6 +41,7 @@ class Outputs:
         self._zone = find_zone(timezone)
         self._table_path, self._report_path = table, report
         self._survey = Survey(truth, timezone) if truth else None
+        self.every: Callable[[str], float | None] = lambda link: None  # the span of a link's `recent`
         self._series: dict[str, Series] = {}
         self._last_written: dict[str, int] = {}  # a hash by link: an estimate with its curve is too big to keep
         self._terminal: Terminal | None = None
@@ -57,11 +60,14 @@ class Outputs:
     def __exit__(self, *_: object) -> None:
         self._files.close()
 
-    def write(self, estimates: Sequence[Estimate]) -> None:
-        """Estimates that came due along the way."""
+    def write(self, estimates: Sequence[Estimate], links: int = 1) -> None:
+        """Estimates that came due along the way, in a run that has at least so many links."""
         if estimates:
             self._record(estimates)
-            self._print(self._terminal.series(estimates) if self._terminal else _json_lines(estimates))
+            if self._terminal:
+                self._print(self._terminal.series(estimates, self._recent_truths(estimates, links)))
+            else:
+                self._print(_json_lines(estimates))
 
     def sketch(self, estimates: Sequence[Estimate]) -> None:
         """Estimates for the report's plot over time, and for nothing else."""
@@ -97,6 +103,14 @@ class Outputs:
                 raise
             discard_output()
 
+    def _recent_truths(self, estimates: Sequence[Estimate], links: int) -> dict[str, RecentTrips] | None:
+        survey = self._survey
+        if survey is None or (max(links, len(self._last_written)) > 1 and not survey.names_links):
+            return None
+        return {
+            each.link: known for each in estimates if (known := survey.recent_trips(each.link, self.every(each.link)))
+        }
+
     def _truths(self, estimates: Sequence[Estimate], trackers: Mapping[str, "Tracker"]) -> dict[str, Trips]:
         survey = self._survey
         if survey is None or not estimates:
@@ -117,12 +131,11 @@ class Outputs:
         if self._report:
             from connectors.report.page import LinkView, report_page
 
-            views = [
-                LinkView(
-                    each, trackers[each.link].history, self._series.get(each.link, Series()), truths.get(each.link)
-                )
-                for each in estimates
-            ]
+            views = []
+            for each in estimates:
+                tracker, series = trackers[each.link], self._series.get(each.link, Series())
+                is_sparse = not tracker.settings.every and series.seen < _ENOUGH_POINTS
+                views.append(LinkView(each, tracker.history, series, truths.get(each.link), is_sparse))
             with self._report.writing() as file:
                 file.writelines(piece.encode() for piece in report_page(views, self._zone))
             self._report.publish()

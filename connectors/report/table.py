@@ -14,8 +14,9 @@ from connectors.report.files import Draft
 from streaming.errors import SojournError
 from streaming.estimate import Estimate
 
-_TEXT = ("link", "method", "status", "warnings")
+_TEXT = ("link", "method", "status", "warnings", "at_least", "at_most")
 _COUNTS = ("arrivals", "departures", "windows", "dropped_late", "dropped_invalid", "dropped_duplicate")
+_FLAGS = {True: "true", False: "false", None: ""}
 _ROW_GROUP = 16_384
 
 
@@ -38,6 +39,7 @@ class Table:
         with self._draft.writing():
             for estimate in estimates:
                 row = estimate.to_row()
+                row |= _open_ends(row)
                 self._columns |= dict.fromkeys(row)
                 self._spool.write(json.dumps(row) + "\n")
 
@@ -47,6 +49,16 @@ class Table:
             self._spool.seek(0)
             write(file, list(self._columns), map(json.loads, self._spool))
         self._draft.publish()
+
+
+def _open_ends(row: dict[str, Any]) -> dict[str, str]:
+    """Names the figures that have one limit only, since an empty cell is easily taken for a figure that is missing."""
+    names = [name for name in row if f"{name}_low" in row and f"{name}_high" in row]
+    found = {
+        column: " ".join(name for name in names if row[name + given] is not None and row[name + missing] is None)
+        for column, given, missing in (("at_least", "_low", "_high"), ("at_most", "_high", "_low"))
+    }
+    return found if any(found.values()) else {}
 
 
 def as_cell(text: str) -> str:
@@ -62,7 +74,8 @@ def _write_csv(file: BinaryIO, columns: list[str], rows: Iterator[dict[str, Any]
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")
     writer = csv.DictWriter(text, columns)
     writer.writeheader()
-    writer.writerows(row | {"link": as_cell(row["link"])} for row in rows)
+    for row in rows:
+        writer.writerow(row | {"link": as_cell(row["link"]), "congested": _FLAGS[row["congested"]]})
     text.detach()
 
 
@@ -71,6 +84,7 @@ def _write_parquet(file: BinaryIO, columns: list[str], rows: Iterator[dict[str, 
     import pyarrow.parquet
 
     types = dict.fromkeys(_TEXT, pyarrow.string()) | dict.fromkeys(_COUNTS, pyarrow.int64())
+    types["congested"] = pyarrow.bool_()
     schema = pyarrow.schema([(name, types.get(name, pyarrow.float64())) for name in columns])
     with pyarrow.parquet.ParquetWriter(file, schema) as writer:
         while group := list(islice(rows, _ROW_GROUP)):

@@ -10,14 +10,16 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from connectors.report.figures import PERCENT, figures
+from connectors.report.figures import PERCENT, QUEUE, Figure, figures, open_tail, present_figures
 from connectors.report.shape import density, extent
-from connectors.report.text import STATUSES, UNKNOWN, Scale, describe, quantile_name, visible
-from connectors.report.truth import Trips
-from streaming.estimate import Curve, Estimate, Interval
+from connectors.report.text import STATUSES, UNKNOWN, Bounded, Scale, describe, quantile_name, status_sentence, visible
+from connectors.report.truth import RecentTrips, Trips
+from streaming.estimate import Curve, Estimate
 from streaming.units import format_duration, format_time
 
 MOST_IN_FULL = 3  # more links than this get a row each
+# A series cannot know how wide its later rows will be.
+_LEAST_WIDTHS = {"until": 9, "link": 4, "recent": 22, "truth": 8, "queue": 5, "status": 12}
 _COLOURS = {"ok": "green", "mean_only": "yellow", "warming_up": "blue", "unidentified": "red"}
 
 
@@ -29,23 +31,23 @@ class Terminal:
         self._console = Console(file=sys.stdout, highlight=False, markup=False, emoji=False, soft_wrap=True)
         self._blocks = " ..::||##" if self._console.options.ascii_only else " ▁▂▃▄▅▆▇█"
         self._headings: list[str] = []
-        self._widths: list[int] = []
+        self._widths: dict[str, int] = {}
         self._warned: dict[str, set[str]] = {}
 
-    def series(self, estimates: Sequence[Estimate]) -> str:
-        """A row for each estimate as it comes. A warning is spelled out when it first appears."""
+    def series(self, estimates: Sequence[Estimate], truths: Mapping[str, RecentTrips] | None = None) -> str:
+        """A row for each estimate as it comes. A warning is spelled out when it first appears.
+
+        `truths` is None if there are no known trips, and else may lack some links.
+        """
         ends = (UNKNOWN if each.end is None else format_time(each.end, self._zone) for each in estimates)
-        rows = [{"until": Text(end)} | _row(each) for end, each in zip(ends, estimates, strict=True)]
+        rows = [{"until": Text(end)} | _row(each, truths) for end, each in zip(ends, estimates, strict=True)]
         lines = []
         for estimate, row in zip(estimates, rows, strict=True):
             if list(row) != self._headings:
                 self._headings = list(row)
-                least = {"until": 9, "link": 4, "status": 12}
-                self._widths = [
-                    max(least.get(name, 22), *(other[name].cell_len for other in rows if name in other)) for name in row
-                ]
-                lines.append(_aligned([Text(name, "dim") for name in row], self._widths))
-            lines.append(_aligned(list(row.values()), self._widths))
+                self._widths = self._fitting(row, rows)
+                lines.append(_aligned([Text(name, "dim") for name in self._widths], list(self._widths.values())))
+            lines.append(_aligned([row[name] for name in self._widths], list(self._widths.values())))
             for notice in estimate.warnings:
                 if notice.code not in self._warned.get(estimate.link, ()):
                     lines += self._paragraph(notice.message, "  ! ", "yellow")
@@ -61,20 +63,32 @@ class Terminal:
                 lines += [Text()] * bool(index) + self._in_full(estimate, truths.get(estimate.link))
         return self._render(lines)
 
+    def _fitting(self, row: dict[str, Text], rows: list[dict[str, Text]]) -> dict[str, int]:
+        """The columns and their widths. A terminal that is too narrow does without pooled figures, the median last."""
+        widths = {
+            name: max(_LEAST_WIDTHS.get(name, 22), *(other[name].cell_len for other in rows if name in other))
+            for name in row
+        }
+        spare = sorted((name for name in row if name not in _LEAST_WIDTHS), key=lambda name: name != "median")
+        while spare and self._console.is_terminal and sum(widths.values()) + 2 * len(widths) > self._console.width:
+            del widths[spare.pop()]
+        return widths
+
     def _in_full(self, estimate: Estimate, trips: Trips | None) -> list[Text]:
         lines = [
             Text("  ").join([Text(visible(estimate.link), "bold"), _status(estimate), Text(estimate.method, "dim")])
         ]
         lines += self._paragraph(", ".join(describe(estimate, self._zone)), "", "dim")
-        notes = [] if estimate.status == "ok" else self._paragraph(STATUSES[estimate.status], "  ", "")
+        notes = self._paragraph(QUEUE[True], "  ", "bold red") if estimate.congested else []
+        notes += [] if (status := status_sentence(estimate)) == STATUSES["ok"] else self._paragraph(status, "  ", "")
+        notes += self._paragraph(tail, "  ", "") if (tail := open_tail(estimate)) else []
         notes += self._paragraph(trips.verdict(estimate), "  ", "") if trips else []
         for notice in estimate.warnings:
             notes += self._paragraph(notice.message, "  ! ", "yellow")
-        rows = [
-            {"": Text(f"  {row.name}"), "estimate": Text(row.value, "bold"), "95% interval": Text(row.interval)}
-            | ({"truth": Text(row.truth)} if trips else {})
-            for row in figures(estimate, trips)
-        ]
+        present, pooled = present_figures(estimate, trips), figures(estimate, trips)
+        rows = [_cells(figure, trips is not None) for figure in (*present, *pooled)]
+        if present and pooled:
+            rows.insert(len(present), {"": Text("  of all trips:", "dim")})
         for part in (_table(rows), self._plot(estimate.curve) if estimate.curve else [], notes):
             lines += [Text(), *part] if part else []
         return lines
@@ -82,8 +96,9 @@ class Terminal:
     def _overview(self, estimates: Sequence[Estimate], truths: Mapping[str, Trips]) -> list[Text]:
         rows = []
         warned = defaultdict(list)
+        recent_truths = {link: trips.recent for link, trips in truths.items()} or None
         for estimate in estimates:
-            row = _row(estimate)
+            row = _row(estimate, recent_truths)
             if trips := truths.get(estimate.link):
                 row["error"] = Text(PERCENT.value(trips.error(estimate)))
             rows.append(row | {"shape": Text(self._bars(estimate.curve, 12, 1)[0] if estimate.curve else "", "cyan")})
@@ -129,18 +144,34 @@ def _status(estimate: Estimate) -> Text:
     return Text(estimate.status, _COLOURS[estimate.status])
 
 
-def _row(estimate: Estimate) -> dict[str, Text]:
+def _row(estimate: Estimate, truths: Mapping[str, RecentTrips] | None) -> dict[str, Text]:
+    """What holds now comes first. The status describes the pooled figures that follow it."""
+    time = Scale.suiting(estimate.recent)
+    row = {"link": Text(visible(estimate.link)), "recent": _cell(estimate.recent, time, "bold")}
+    if truths is not None:
+        known = truths.get(estimate.link)
+        row["truth"] = Text(time.value(known.mean(estimate) if known else None))
+    row["queue"] = {True: Text("JAM", "bold red"), False: Text("no", "dim"), None: Text(UNKNOWN)}[estimate.congested]
+    row["status"] = _status(estimate)
     time = Scale.of(estimate)
-    parts = [(quantile_name(each.p), Interval(each.value, each.low, each.high), time) for each in estimate.quantiles]
-    parts.append(("mean", estimate.mean, time))
-    for each in estimate.cdf:
-        parts.append((f"within {format_duration(each.x)}", Interval(each.value, each.low, each.high), PERCENT))
-    row = {"link": Text(visible(estimate.link)), "status": _status(estimate)}
-    for name, figure, scale in parts:
-        row[name] = Text(scale.value(figure.value))
-        if (interval := scale.interval(figure)) != UNKNOWN:
-            row[name].append(f" ({interval})", "dim")
-    return row
+    row |= {quantile_name(each.p): _cell(each, time) for each in estimate.quantiles}
+    row["mean"] = _cell(estimate.mean, time)
+    return row | {f"within {format_duration(each.x)}": _cell(each, PERCENT) for each in estimate.cdf}
+
+
+def _cell(figure: Bounded, scale: Scale, style: str = "") -> Text:
+    """A row has no room for the best guess beside "at least"."""
+    aside = "" if None in (figure.low, figure.high) else scale.aside(figure)
+    return Text.assemble((scale.figure(figure), style), (f" ({aside})" if aside else "", "dim"))
+
+
+def _cells(figure: Figure, compared: bool) -> dict[str, Text]:
+    cells = {
+        "": Text(f"  {figure.name}"),
+        "estimate": Text(figure.value, "bold"),
+        "95% interval": Text(figure.interval),
+    }
+    return cells | ({"truth": Text(figure.truth)} if compared else {})
 
 
 def _table(rows: list[dict[str, Text]]) -> list[Text]:

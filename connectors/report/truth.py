@@ -13,14 +13,41 @@ from connectors.formats.source import Source
 from connectors.formats.stamps import parse_time
 from connectors.formats.text import lines
 from connectors.report.series import quantile
+from connectors.report.text import is_at_least
 from streaming.arrays import Flags, Floats, Ints
 from streaming.errors import SojournError
 from streaming.estimate import Estimate
 from streaming.period import Period
 from streaming.settings import Settings
-from streaming.units import NS
+from streaming.units import NS, format_duration
 
 ERROR_LEVELS = np.arange(1, 20) / 20
+
+
+@dataclass(frozen=True, eq=False)
+class RecentTrips:
+    """All of a link's known trips by their exit, to set beside the estimates' `recent`."""
+
+    exit: Floats
+    total: Floats  # of the durations of the first 0, 1, 2, ... trips
+    span: float
+
+    @classmethod
+    def of(cls, entry: Ints, leave: Ints, every: float | None) -> "RecentTrips":
+        """Without `every`, the span is three median trips, or as long as it takes for a hundred to end."""
+        order = np.argsort(leave)
+        exits, durations = leave[order] / NS, (leave - entry)[order] / NS
+        span = every or max(3 * np.median(durations), min(100 / len(exits), 0.1) * np.ptp(exits))
+        return cls(exits, np.r_[0, durations.cumsum()], float(span))
+
+    def means(self, ends: Floats) -> Floats:
+        """Of the trips that ended in the span before each of these times. NaN where none did."""
+        first, last = self.exit.searchsorted(ends - self.span), self.exit.searchsorted(ends)
+        return (self.total[last] - self.total[first]) / np.where(last > first, last - first, np.nan)
+
+    def mean(self, estimate: Estimate) -> float | None:
+        mean = float(self.means(np.array(estimate.end, float)))
+        return None if np.isnan(mean) else mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +57,7 @@ class Trips:
     entry: Floats
     duration: Floats
     weight: Floats
+    recent: RecentTrips
 
     def mean(self) -> float:
         return float(np.average(self.duration, weights=self.weight))
@@ -44,17 +72,40 @@ class Trips:
 
     def error(self, estimate: Estimate) -> float | None:
         """The mean gap between the quantiles at 5%, 10%, ..., 95%, as a share of the true quantiles' mean."""
-        estimated = np.array([quantile(estimate, p) for p in ERROR_LEVELS], dtype=float)
-        true = self.quantiles(ERROR_LEVELS)
-        if np.isnan(estimated).any() or not true.any():
-            return None
-        return float(np.abs(estimated - true).mean() / true.mean())
+        levels, estimated = _estimated_quantiles(estimate)
+        return self._gap(levels, estimated) if len(levels) == len(ERROR_LEVELS) else None
 
     def verdict(self, estimate: Estimate) -> str:
         known = f"{len(self.duration):,} known trips"
-        if (error := self.error(estimate)) is None:
-            return f"There is no whole distribution to compare with the {known}."
-        return f"The quantiles from 5% to 95% are off by {error:.1%} on average, against {known}."
+        levels, estimated = _estimated_quantiles(estimate)
+        if (error := self._gap(levels, estimated)) is None:
+            sentences = [f"There is no whole distribution to compare with the {known}."]
+        else:
+            reach = f"from {levels[0]:.0%} to {levels[-1]:.0%}"
+            sentences = [f"The quantiles {reach} are off by {error:.1%} on average, against {known}."]
+        recent = self.recent.mean(estimate)
+        pairs = [(estimate.mean, self.mean()), (estimate.recent, recent)]
+        limits = [(figure.low, true) for figure, true in pairs if is_at_least(figure)]
+        limits += [
+            (each.low, float(self.quantiles(np.array(each.p)))) for each in estimate.quantiles if is_at_least(each)
+        ]
+        if held := [true >= low for low, true in limits if low is not None and true is not None]:
+            sentences.append(f'They bear out {sum(held)} of the {len(held)} times given as "at least".')
+        if recent is not None and (estimate.recent.value, estimate.recent.low) != (None, None):
+            span, mean = map(format_duration, (self.recent.span, recent))
+            sentences.append(f"Those that ended in the last {span} took {mean} on average.")
+        return " ".join(sentences)
+
+    def _gap(self, levels: Floats, estimated: Floats) -> float | None:
+        true = self.quantiles(levels)
+        return float(np.abs(estimated - true).mean() / true.mean()) if true.any() else None
+
+
+def _estimated_quantiles(estimate: Estimate) -> tuple[Floats, Floats]:
+    """Those of ERROR_LEVELS that have a value, and the values. The highest have none if the upper end is open."""
+    values = np.array([quantile(estimate, p).value for p in ERROR_LEVELS], dtype=float)
+    known = np.isfinite(values) & (estimate.curve is not None)
+    return ERROR_LEVELS[known], values[known]
 
 
 class Survey:
@@ -63,6 +114,7 @@ class Survey:
     def __init__(self, path: Path, timezone: str | None) -> None:
         self.path = path
         self._times: dict[str | None, array[int]] = defaultdict(lambda: array("q"))
+        self._recent: dict[tuple[str | None, float | None], RecentTrips] = {}
         try:
             source = Source.from_path(path)
         except OSError as error:
@@ -86,10 +138,18 @@ class Survey:
     def names_links(self) -> bool:
         return None not in self._times
 
+    def recent_trips(self, link: str, every: float | None) -> RecentTrips | None:
+        name = link if self.names_links else None
+        if name in self._times and (name, every) not in self._recent:
+            entry, leave = np.frombuffer(self._times[name], np.int64).reshape(-1, 2).T
+            self._recent[name, every] = RecentTrips.of(entry, leave, every)
+        return self._recent.get((name, every))
+
     def trips_behind(self, estimate: Estimate, settings: Settings) -> Trips | None:
         """The known trips that the estimate describes: of its link, its span and its time of day."""
         times = self._times.get(estimate.link if self.names_links else None)
-        if times is None or estimate.start is None or estimate.end is None:
+        recent = self.recent_trips(estimate.link, settings.every)
+        if times is None or recent is None or estimate.start is None or estimate.end is None:
             return None
         entry, leave = np.frombuffer(times, np.int64).reshape(-1, 2).T
         outside = Period.parse(settings.period, settings.timezone).outside(
@@ -101,7 +161,7 @@ class Survey:
         entered, duration = entry[kept] / NS, (leave - entry)[kept] / NS
         weight = 0.5 ** ((entered.max() - entered) / (settings.half_life or np.inf))
         order = np.argsort(duration)
-        return Trips(entered[order], duration[order], weight[order])
+        return Trips(entered[order], duration[order], weight[order], recent)
 
     def _add(self, header: list[str], cells: list[str], timezone: str | None) -> None:
         if len(cells) != len(header):

@@ -5,7 +5,7 @@ import re
 import pandas
 import pytest
 
-from connectors.cli import main, options
+from connectors.cli import main, options, replay
 from streaming.settings import Settings
 from tests.report.support import FIFO, rows_of, trips, write_csv
 
@@ -57,7 +57,8 @@ def test_every_gives_a_series_that_ends_on_the_final_estimate_and_the_file_has_i
     assert table["end"].tolist() == pytest.approx([each["end"] for each in series])
 
 
-def test_a_report_changes_nothing_that_is_printed_or_stored(sojourn, log, tmp_path):
+def test_a_report_changes_nothing_that_is_printed_or_stored(sojourn, log, tmp_path, monkeypatch):
+    monkeypatch.setattr(replay, "SKETCH_SECONDS", 0.15)
     plain = sojourn("replay", log, *FIFO, "--json", "--state", "plain")
     drawn = sojourn("replay", log, *FIFO, "--json", "--state", "drawn", "--report", "report.html")
     assert "The estimate over time" in (tmp_path / "report.html").read_text("utf-8")
@@ -123,11 +124,27 @@ def test_a_refused_log_leaves_earlier_outputs_alone(sojourn, log, tmp_path):
     )
 
 
-def test_the_demo_lands_near_its_truth(sojourn):
+def test_the_demo_lands_near_its_truth(sojourn, pytestconfig):
     shown = sojourn("demo").out
     estimate, truth = map(float, re.search(r"median +([\d.]+) s .* ([\d.]+) s", shown).groups())
     assert estimate == pytest.approx(truth, rel=0.05)
     assert json.loads(sojourn("demo", "--json").out)["status"] == "ok"
+
+    known = pandas.read_csv(pytestconfig.rootpath / "replay_data/rush_hour_trips.csv.gz")
+    peak = known[pandas.to_datetime(known["exit"], unit="s").dt.floor("10min") == "2025-03-04 08:00"]
+    [row] = (re.split("  +", line) for line in shown.splitlines() if line.startswith("2025-03-04 08:10:00"))
+    assert row[3] == f"{(peak['exit'] - peak['entry']).mean():.0f} s"
+
+
+def test_each_link_s_rows_have_its_own_true_recent_mean(sojourn, log, tmp_path):
+    write_csv(tmp_path / "trips.csv", [(100, 141, "east"), (1300, 1326, "west")], ("entry", "exit", "link"))
+    rows = [
+        re.split("  +", line)
+        for line in sojourn("replay", log, *FIFO, "--every", "20m", "--truth", "trips.csv").out.splitlines()
+    ]
+    assert {(*row[:2], row[3]) for row in rows if row[0] in ("1200 s", "2400 s")} == {
+        ("1200 s", "east", "41.0 s"), ("1200 s", "west", "-"), ("2400 s", "east", "-"), ("2400 s", "west", "26.0 s"),
+    }  # fmt: skip
 
 
 def test_a_log_shorter_than_the_grace_period_has_its_whole_series(sojourn, tmp_path):

@@ -1,5 +1,6 @@
 """Headless Chromium, as installed on the system."""
 
+import os
 import shutil
 from contextlib import contextmanager
 
@@ -8,6 +9,13 @@ NAMES = ("chromium", "chromium-browser", "google-chrome")
 
 def find_chromium():
     return next(filter(None, map(shutil.which, NAMES)), None)
+
+
+def require_chromium():
+    import pytest
+
+    if not find_chromium():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("install Chromium: apt-get install chromium")
 
 
 @contextmanager

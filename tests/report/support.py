@@ -1,11 +1,12 @@
 """Logs with known trips, and estimates with chosen figures."""
 
 import csv
+import json
 from dataclasses import replace
 
 import numpy as np
 
-from streaming.estimate import Curve, Dropped, Estimate, Interval, Quantile
+from streaming.estimate import Curve, Dropped, Estimate, Interval, Quantile, Speed
 
 AWKWARD_NAMES = [
     "<script>document.title='run'</script><b>\"&amp;",
@@ -71,3 +72,37 @@ def uniform(link="east", low=60.0, high=100.0, **changes):
 def declined(link="east", status="unidentified", **changes):
     unknown = {"mean": Interval(), "quantiles": tuple(map(Quantile, (0.1, 0.5, 0.9))), "through_share": None}
     return uniform(link, status=status, curve=None, **unknown, **changes)
+
+
+def open_ended(link="east", **changes):
+    """80% of the trips are uniform from 60 to 100 s. The counts cannot tell how long the rest take."""
+    whole = uniform(link)
+    x, share = whole.curve.x, 0.8 * whole.curve.value
+    figures = {
+        "mean": Interval(150.0, 84.0),
+        "quantiles": (Quantile(0.1, 65.0, 62.0, 68.0), Quantile(0.5, 85.0, 80.0, 90.0), Quantile(0.9, None, 100.0)),
+        "curve": Curve(x, share, (share - 0.05).clip(0), share + 0.05),
+        "speed": Speed(Interval(14.0, None, 25.0), ()),
+        "free_flow": 50.0,
+    }
+    return replace(whole, **figures | changes)
+
+
+def rush_seconds(elapsed):
+    """100 s, but for the two hours around the second, at which it peaks at 500 s."""
+    return 100 + 400 * np.maximum(0, 1 - abs(elapsed - 7200) / 3600)
+
+
+def rush_hour(link="east", start=0.0, base=uniform):
+    """Estimates every five minutes for four hours. Trips over 150 s make a jam."""
+    estimates = []
+    for elapsed in range(0, 14401, 300):
+        seconds = float(rush_seconds(elapsed))
+        recent, inside = (Interval(value, 0.9 * value, 1.1 * value) for value in (seconds, seconds / 2))
+        times = {"start": start, "end": start + elapsed}
+        estimates.append(base(link, **times, recent=recent, inside=inside, congested=seconds > 150))
+    return estimates
+
+
+def message(estimate):
+    return json.dumps(estimate.to_dict()).encode()

@@ -1,4 +1,5 @@
 import json
+import math
 import socket
 from http.client import HTTPConnection
 from urllib.parse import quote, urlsplit
@@ -12,7 +13,7 @@ from streaming.errors import SojournError
 from streaming.estimate import Dropped, Notice
 from streaming.settings import Settings
 from streaming.tracker import Tracker
-from tests.report.support import AWKWARD_NAMES, declined, uniform
+from tests.report.support import AWKWARD_NAMES, declined, open_ended, rush_hour, uniform
 
 
 @pytest.fixture
@@ -105,3 +106,22 @@ def test_a_port_that_is_taken_or_misspelt_is_refused(view):
     for listen, cause in ((urlsplit(view.url).netloc, "cannot listen on 127.0.0.1"), ("99999", "PORT"), ("", "PORT")):
         with pytest.raises(SojournError, match=cause), LiveView(listen):
             pass
+
+
+def test_metrics_have_the_jam_and_an_infinite_high_for_at_least(view):
+    for estimate in (rush_hour(base=declined)[24], rush_hour("north")[0], open_ended("west")):
+        view.show(estimate)
+    found = samples(view)
+    expected = {
+        ("sojourn_travel_time_recent_seconds", "east"): 500,
+        ("sojourn_travel_time_recent_low_seconds", "east"): 450,
+        ("sojourn_inside_high", "east"): 275,
+        ("sojourn_congested", "east"): 1,
+        ("sojourn_congested", "north"): 0,
+        ("sojourn_congested", "west"): None,
+        ("sojourn_travel_time_recent_high_seconds", "west"): None,
+        ("sojourn_travel_time_mean_high_seconds", "west"): math.inf,
+        ("sojourn_travel_time_quantile_low_seconds", "west", "0.9"): 100,
+        ("sojourn_travel_time_quantile_high_seconds", "west", "0.9"): math.inf,
+    }
+    assert {key: found.get(key) for key in expected} == expected

@@ -5,7 +5,7 @@ import pytest
 
 from connectors.report.table import open_table
 from streaming.estimate import Quantile
-from tests.report.support import declined, uniform
+from tests.report.support import declined, open_ended, rush_hour, uniform
 
 
 def written(path, *batches):
@@ -35,3 +35,16 @@ def test_a_name_is_no_formula_in_csv_and_is_unchanged_in_parquet(tmp_path_factor
         assert [row["link"] for row in csv.DictReader(file)] == [*(f"'{name}" for name in names[:6]), *names[6:]]
     parquet = written(tmp_path_factory.mktemp("parquet") / "out.parquet", estimates)
     assert pandas.read_parquet(parquet)["link"].tolist() == names
+
+
+@pytest.mark.parametrize(("name", "read"), [("out.csv", pandas.read_csv), ("out.parquet", pandas.read_parquet)])
+def test_the_table_has_the_jam_and_names_its_open_ends(tmp_path, name, read):
+    morning = rush_hour()
+    frame = read(written(tmp_path / name, [morning[0], morning[24], open_ended()]))
+    assert frame[["recent", "recent_low", "inside_high"]].iloc[1].tolist() == [500, 450, 275]
+    assert [None if pandas.isna(flag) else repr(flag) for flag in frame["congested"]] == ["False", "True", None]
+    assert frame[["at_least", "at_most"]].fillna("").to_numpy().tolist() == [
+        ["", ""],
+        ["", ""],
+        ["mean p90", "speed_mean"],
+    ]

@@ -4,7 +4,7 @@ import pytest
 from connectors.report.truth import Survey
 from streaming.errors import SojournError
 from streaming.settings import Settings
-from tests.report.support import declined, uniform, write_csv
+from tests.report.support import declined, open_ended, uniform, write_csv
 
 PAIR = ("entry", "exit")
 
@@ -50,3 +50,18 @@ def test_dates_take_the_time_zone_and_epoch_times_keep_their_nanoseconds(tmp_pat
 def test_a_bad_file_is_refused_with_its_place_and_cause(tmp_path, header, rows, cause):
     with pytest.raises(SojournError, match=f"trips.csv.*{cause}"):
         survey(tmp_path, rows, header)
+
+
+def test_the_true_recent_mean_is_of_the_trips_that_ended_in_the_span(tmp_path):
+    known = survey(tmp_path, [(0, 290), (280, 300), (10, 590), (595, 600)]).recent_trips("east", 300)
+    assert [known.mean(uniform(end=end)) for end in (300, 600, 900, 1200)] == [290, 300, 5, None]
+
+
+@pytest.mark.parametrize(("slow", "held"), [(400, 2), (99, 0)])
+def test_an_open_end_is_compared_as_a_limit(tmp_path, slow, held):
+    durations = [*np.linspace(60, 100, 800).tolist(), *[slow] * 200]
+    trips = survey(tmp_path, [(1, 1 + each) for each in durations]).trips_behind(open_ended(), Settings())
+    verdict = trips.verdict(open_ended())
+    assert "from 5% to 80%" in verdict
+    assert f'bear out {held} of the 2 times given as "at least"' in verdict
+    assert trips.error(open_ended()) is None
