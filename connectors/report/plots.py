@@ -96,7 +96,9 @@ def recent_sparkline(series: RecentSeries) -> Chart | None:
     if not series.is_worth_drawing:
         return None
     time, value, low, high, _ = series.thinned(_SPARK_BUCKETS).with_holes().T
-    axes = Axis(time[0], time[-1], "", ()), Axis(0, _top(value, low, high) or 1, "", ())
+    # A link that flows freely lies low in its box, as it would beside a jam.
+    top = max(_top(value, low, high), 3 * min(value[np.isfinite(value)], default=0))
+    axes = Axis(time[0], time[-1], "", ()), Axis(0, top or 1, "", ())
     chart = Chart("Recent travel time", *axes)
     chart.shade(series.jams(), "jam", "")
     chart.band(time, low, high, "band")

@@ -64,12 +64,13 @@ class Terminal:
         return self._render(lines)
 
     def _fitting(self, row: dict[str, Text], rows: list[dict[str, Text]]) -> dict[str, int]:
-        """The columns and their widths. A terminal that is too narrow does without pooled figures, the median last."""
+        """The columns and their widths. A terminal that is too narrow does without what is pooled, from the right."""
         widths = {
             name: max(_LEAST_WIDTHS.get(name, 22), *(other[name].cell_len for other in rows if name in other))
             for name in row
         }
-        spare = sorted((name for name in row if name not in _LEAST_WIDTHS), key=lambda name: name != "median")
+        pooled = (name for name in row if name not in _LEAST_WIDTHS)
+        spare = ["status", *sorted(pooled, key=lambda name: name != "median")]
         while spare and self._console.is_terminal and sum(widths.values()) + 2 * len(widths) > self._console.width:
             del widths[spare.pop()]
         return widths
