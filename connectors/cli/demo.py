@@ -7,13 +7,15 @@ from pathlib import Path
 from connectors.cli import replay
 
 _INTRODUCTION = """\
-A rush hour on 3 km of a simulated motorway, with an off-ramp, an on-ramp, and loops that miss
-2% of the traffic. The estimate knows when some vehicle passed either end, but never which one.
-The truth comes from following every vehicle. "Recent" is the mean time of the latest trips.
+A rush hour on 3 km of a simulated motorway, with an off-ramp, an on-ramp, and
+loops that miss 2% of the traffic. The estimate knows when some vehicle passed
+either end, but never which one. The truth comes from following every vehicle.
+"Recent" is the mean time of the trips that ended in the last ten minutes.
 """
 _NEXT_STEP = """
-For plots, add --report demo.html. For your own counts, run `sojourn replay LOG.csv` on a file
-with the columns time and kind (arrival or departure)."""
+For plots, add --report demo.html. For your own counts, run
+`sojourn replay LOG.csv` on a file with the columns time and kind (arrival or
+departure)."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

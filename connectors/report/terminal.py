@@ -12,7 +12,17 @@ from rich.text import Text
 
 from connectors.report.figures import PERCENT, QUEUE, Figure, figures, open_tail, present_figures
 from connectors.report.shape import density, extent
-from connectors.report.text import STATUSES, UNKNOWN, Bounded, Scale, describe, quantile_name, status_sentence, visible
+from connectors.report.text import (
+    STATUSES,
+    UNKNOWN,
+    Bounded,
+    Scale,
+    describe,
+    is_known,
+    quantile_name,
+    status_sentence,
+    visible,
+)
 from connectors.report.truth import RecentTrips, Trips
 from streaming.estimate import Curve, Estimate
 from streaming.units import format_duration, format_time
@@ -153,6 +163,8 @@ def _row(estimate: Estimate, truths: Mapping[str, RecentTrips] | None) -> dict[s
         known = truths.get(estimate.link)
         row["truth"] = Text(time.value(known.mean(estimate) if known else None))
     row["queue"] = {True: Text("JAM", "bold red"), False: Text("no", "dim"), None: Text(UNKNOWN)}[estimate.congested]
+    if estimate.method == "kernel" and not is_known(estimate.recent):
+        row = {"link": row["link"]}  # it pools whole windows, and its figures need the room
     row["status"] = _status(estimate)
     time = Scale.of(estimate)
     row |= {quantile_name(each.p): _cell(each, time) for each in estimate.quantiles}

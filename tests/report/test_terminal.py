@@ -106,3 +106,7 @@ def test_an_open_end_reads_at_least_and_its_speed_at_most():
     } <= set(lines)
     assert "buffer index" not in " ".join(lines)
     assert words(Terminal(UTC).series([estimate]))[1].endswith("at least 100 s at least 84.0 s")
+
+
+def test_the_kernel_method_s_rows_have_no_empty_columns():
+    assert words(Terminal(UTC).series([uniform(method="kernel")]))[0] == "until link status 10% median 90% mean"
