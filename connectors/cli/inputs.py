@@ -1,8 +1,10 @@
 """The options that say what to read and how, for every command that reads logs or a collector's messages."""
 
 import argparse
+import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from connectors.formats import link_file
 from connectors.formats.link_file import CHOICES, LinkFile, Network
@@ -10,16 +12,31 @@ from connectors.formats.log import Log
 from connectors.formats.messages import MessageReader
 from connectors.formats.registry import formats
 from connectors.formats.routing import Route
+from connectors.formats.text import typed
 from connectors.formats.vocabulary import ROLES
 from streaming.errors import SojournError
 from streaming.events import DEFAULT_LINK
 from streaming.settings import option
 
 
+class _Once(argparse.Action):
+    """A second filter would silently replace the first."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, given: argparse.Namespace, value: Any, flag: Any = None
+    ) -> None:
+        if (first := getattr(given, self.dest)) not in (None, value):
+            each = f"--arrivals-filter {typed(first)} --departures-filter {typed(value)}"
+            hint = f". For a filter at each end, give {each}" if self.dest == "packet_filter" else ""
+            parser.exit(2, f"sojourn: {flag} is given twice{hint}\n")
+        setattr(given, self.dest, value)
+
+
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add_log_arguments(parser, "*")
     add = add_reading_arguments(parser).add_argument
     for end in ("arrivals", "departures"):
+        add(f"--{end}-stamp", choices=CHOICES["stamp"], help=f"--stamp for the files of --{end} alone")
         add(f"--{end}", nargs="+", action="extend", default=[], type=Path, metavar="FILE", help=f"logs of {end} only")
 
 
@@ -40,16 +57,22 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, ends: bool = True)
     add("--column", action="append", default=[], metavar="ROLE=NAME,...", help=f"the columns for {', '.join(ROLES)}")
     add("--interval", metavar="D", help="the time that each count of a table covers")
     add("--stamp", choices=CHOICES["stamp"], help="which end of its interval a count's time is (default: start)")
+    add(
+        "--clock-offset", metavar="D", help="how far the departures' clock is ahead of the arrivals', as in 37s or -2ms"
+    )
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # else argparse takes -2ms for an option
+    add("--absent", choices=CHOICES["absent"], help="what an interval without a row is (default: gap)")
     if "--timezone" not in parser._option_string_actions:
         add("--timezone", metavar="NAME", help="for dates that carry none, such as America/Chicago (default: UTC)")
     add("--date-order", choices=CHOICES["date_order"], help="for dates such as 01/02/2024")
+    add("--date", metavar="YYYY-MM-DD", help="the first day of a table that has only times of day")
     add("--time-unit", choices=CHOICES["time_unit"], help="for times that are numbers (default: s, or an epoch's unit)")
     units = ", ".join(CHOICES["speed_unit"])
     add("--speed-unit", metavar="UNIT", help=f"for speeds whose heading names none: {units} (default: m/s)")
     add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, for numbers such as 1,234")
     add("--encoding", metavar="NAME", help="for text that is not Unicode, such as cp1252")
     for name, summary in link_file.format_options().items():
-        add(option(name), metavar="TEXT", help=summary)
+        add(option(name), metavar="TEXT", help=summary, action=_Once)
     add("--skip-bad-rows", action="store_true", default=None, help="skip and count rows that cannot be read")
     return group
 

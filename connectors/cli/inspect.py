@@ -5,6 +5,7 @@ import io
 import sys
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from connectors.cli.inputs import add_log_arguments, add_reading_arguments, setup_from
 from connectors.formats.link_file import LinkFile
@@ -23,7 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     setup = setup_from(arguments)
-    with Log(arguments.logs, LinkFile(options=setup.options), router=Unassigned()) as log:
+    with Log(
+        arguments.logs,
+        LinkFile(options=replace(setup.options, clock_offset=None), files=setup.files),
+        router=Unassigned(),
+    ) as log:
         series = survey(log.batches())
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # as TOML must be, whatever the locale

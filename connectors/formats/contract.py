@@ -6,12 +6,13 @@ on each run, so a slow import belongs inside `read`. A Kafka message is a small 
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from connectors.formats.named_dates import Names
 from connectors.formats.options import ReadOptions
 from connectors.formats.readings import Readings
-from connectors.formats.source import Source
+from connectors.formats.source import Source, plain_name
 from streaming.errors import SojournError
 from streaming.estimate import Notice
 
@@ -30,6 +31,9 @@ class Findings:
     # For each way in which tables were read, the columns by role whose names did not settle it.
     guesses: list[dict[str, tuple[str, ...]]] = field(default_factory=list)
     intervals: set[int] = field(default_factory=set)  # those that were found from the spacing of rows
+    sparse: dict[int, str] = field(default_factory=dict)  # a source whose counts are instants on a lattice, by its step
+    date_orders: dict[str, str | None] | None = None  # by source: the order that sources like it show
+    counters: dict[str, str] = field(default_factory=dict)  # the name that each router's port was first seen under
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,18 @@ class Context:
     ends: Ends = "rows"
     in_message: bool = False  # the source is one message of many, and may lack fields that others have
     others: Mapping[str, Source] = field(default_factory=dict)  # all the log's sources, by their `plain_name`
+    names: Names = field(default_factory=Names)  # of all the log's sources
+    end: int | None = None  # the kind of all the source's records, where the user has given it
+    usual_stamp: str | None = None  # for a source whose headings and options do not say
+
+    @property
+    def stem(self) -> str:
+        """The detector that a source is if it names none."""
+        return plain_name(self.name).stem
+
+    def muted(self) -> "Context":
+        """For a further pass over the same source, which must report nothing twice."""
+        return replace(self, options=replace(self.options, skip_bad_rows=True), findings=Findings())
 
     def reject(self, place: str, cause: str, link: str | None = None) -> None:
         """Report a bad row at a place such as "line 12". This returns only if the user asked to skip such rows."""

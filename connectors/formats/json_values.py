@@ -3,9 +3,10 @@
 import codecs
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+from connectors.formats.ahead import stop_if_abandoned
 from connectors.formats.contract import Context
 from connectors.formats.source import Source
 from connectors.formats.text import MAX_LINE, NOT_UTF8, pieces, quoted
@@ -36,14 +37,21 @@ def values(source: Source, context: Context) -> Iterator[tuple[int, Any]]:
 
     An object that follows a key on its line, or is in a keyed message, gets that key as its field "key".
     """
-    text = _Text(source, context)
+    return values_in(pieces(source, context), context, source.key)
+
+
+def values_in(
+    content: Iterable[bytes], context: Context, message_key: str | None = None, first_line: int = 1
+) -> Iterator[tuple[int, Any]]:
+    """Like `values`, for UTF-8 text in pieces."""
+    text = _Text(content, first_line)
     in_array = False
     while character := text.next_character():
         if character == "," or character == "[]"[in_array]:
             in_array ^= character != ","
             text.advance(1)
             continue
-        line, key = text.line, source.key
+        line, key = text.line, message_key
         if character != "{" and not in_array and (match := _KEY.match(text.buffer, text.position)):
             key = match[1]
             text.advance(len(match[0]))
@@ -65,13 +73,14 @@ def values(source: Source, context: Context) -> Iterator[tuple[int, Any]]:
 class _Text:
     """A place in the text, with at least the longest value allowed ahead of it."""
 
-    def __init__(self, source: Source, context: Context) -> None:
-        self._pieces = codecs.iterdecode(pieces(source, context), "utf-8", "surrogateescape")
+    def __init__(self, content: Iterable[bytes], first_line: int) -> None:
+        self._pieces = codecs.iterdecode(content, "utf-8", "surrogateescape")
         self._ended = False
-        self.buffer, self.position, self.line = "", 0, 1
+        self.buffer, self.position, self.line = "", 0, first_line
 
     def next_character(self) -> str:
         while True:
+            stop_if_abandoned()
             while not self._ended and len(self.buffer) - self.position <= MAX_LINE:
                 piece = next(self._pieces, "")
                 self.buffer, self.position, self._ended = self.buffer[self.position :] + piece, 0, not piece

@@ -6,31 +6,40 @@ import tomllib
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from datetime import date
 from itertools import pairwise
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+
+import numpy as np
 
 from connectors.formats.numbers import parse_length
 from connectors.formats.options import ReadOptions
+from connectors.formats.patterns import matcher
 from connectors.formats.registry import formats
 from connectors.formats.routing import Route
 from connectors.formats.source import Source
 from connectors.formats.speeds import SPEED_UNITS, speed_unit
-from connectors.formats.stamps import DATE_ORDERS, SPREADSHEET, UNITS
+from connectors.formats.stamps import DATE_ORDERS, HHMM, HHMMSS, SPREADSHEET, UNITS
 from connectors.formats.text import listed, quoted
 from connectors.formats.vocabulary import ROLES
 from streaming.errors import SojournError
-from streaming.limits import MAX_INTERVAL, MAX_NAME
+from streaming.events import DEFAULT_LINK, DEPARTURE, Events, Labels
+from streaming.limits import MAX_INTERVAL, MAX_LINKS, MAX_NAME
 from streaming.period import find_zone
 from streaming.settings import Settings
-from streaming.units import NS, parse_duration
+from streaming.units import DAY, NS, parse_duration, to_nanoseconds
 
 MAX_BYTES = 32 << 20
+MAX_OFFSET = 36_525 * DAY
 CHOICES = {
     "date_order": DATE_ORDERS,
-    "time_unit": (*UNITS, SPREADSHEET),
+    "time_unit": (*UNITS, SPREADSHEET, HHMM, HHMMSS),
     "decimal": ("point", "comma"),
     "stamp": ("start", "end"),
+    "arrivals_stamp": ("start", "end"),
+    "departures_stamp": ("start", "end"),
+    "absent": ("gap", "zero"),
     "speed_unit": tuple(SPEED_UNITS),
 }
 _ENDS = ("arrivals", "departures")
@@ -53,6 +62,35 @@ class LinkFile:
     link_options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # fields of `Settings`, by link
     network: Network = field(default_factory=Network)
     stations: tuple[str, ...] = ()  # where the links were made from a list of them
+    files: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # options and "columns", by a name's pattern
+    clock_offsets: Mapping[str, int] = field(default_factory=dict)  # like `ReadOptions.clock_offset`, by link
+
+    def options_for(self, name: str, end: int | None, keep_stamp: bool = True) -> ReadOptions:
+        """For one file, which may be given as one end."""
+        own = self._own(name)
+        stamps = (self.options.arrivals_stamp, self.options.departures_stamp)
+        if any(stamps) and end is None:
+            raise SojournError(
+                f"{name}: --arrivals-stamp and --departures-stamp are for files given as --arrivals and --departures. "
+                f'In the settings file, put stamp = "end" under [files."{PurePath(name).name}"]'
+            )
+        stamp = (end is not None and stamps[end]) or (self.options.stamp if keep_stamp else None)
+        columns = {**self.options.columns, **own.pop("columns", {})}
+        return with_options(replace(self.options, stamp=stamp, columns=columns), own)
+
+    def on_one_clock(self, events: Events, name: str = "") -> Events:
+        """With the known offsets taken out: the file's own, and that of each link's departures."""
+        if (ahead := self._own(name).get("clock_offset")) is not None:
+            events = replace(events, time=events.time - _option("clock_offset", ahead))
+        if not (self.options.clock_offset or self.clock_offsets):
+            return events
+        link = events.link or Labels(np.zeros(len(events), np.int32), (DEFAULT_LINK,))
+        offsets = np.array([self.clock_offsets.get(each, self.options.clock_offset or 0) for each in link.names])
+        return replace(events, time=events.time - offsets[link.codes] * (events.kind == DEPARTURE))
+
+    def _own(self, name: str) -> dict[str, Any]:
+        patterns = (pattern for pattern in self.files if matcher([pattern, f"*/{pattern}"])(name))
+        return {key: value for pattern in patterns for key, value in self.files[pattern].items()}
 
     def with_stations(self, stations: Sequence[str]) -> "LinkFile":
         """With a link from each station to the next and a route over them all, in place of the file's own.
@@ -62,6 +100,8 @@ class LinkFile:
         """
         if len(stations) < 2 or not all(stations):
             raise SojournError("--stations takes two or more names in the order of travel, as in --stations A,B,C")
+        if self.options.clock_offset and len(stations) > 2:
+            raise SojournError("--clock-offset is between two stations: give each link its own in a settings file")
         names = [station.removesuffix("/*") for station in stations]
         if twice := _repeated(names):
             raise SojournError(f"--stations names {listed(twice)} more than once")
@@ -91,14 +131,16 @@ class LinkFile:
 
 def load(path: Path) -> LinkFile:
     try:
-        document = _table(_parse(path), ("input", "columns", "links", "routes"), "the file")
-        columns = _table(document.get("columns", {}), ROLES, "[columns]")
-        options = ReadOptions(columns={role: _names(names, role) for role, names in columns.items()})
+        document = _table(_parse(path), ("input", "columns", "links", "routes", "files"), "the file")
+        options = ReadOptions(columns=_columns(document.get("columns", {})))
         options = with_options(options, _table(document.get("input", {}), option_names(), "[input]"))
-        routes, link_options = {}, {}
+        files = {name: _file(name, value) for name, value in _table(document.get("files", {}), None, "[files]").items()}
+        routes, link_options, offsets = {}, {}, {}
         for link, entries in _table(document.get("links", {}), None, "[links]").items():
             try:
                 route, own = _link(entries, path.parent)
+                if "clock_offset" in own:
+                    offsets[link] = _option("clock_offset", own.pop("clock_offset"))
             except SojournError as error:
                 raise SojournError(f"link {quoted(link)}: {error}") from None
             routes.update({link: route} if route else {})
@@ -106,7 +148,7 @@ def load(path: Path) -> LinkFile:
         network = _network(document, bool(routes), link_options)
     except SojournError as error:
         raise SojournError(f"{path}: {error}") from None
-    return LinkFile(str(path), options, routes, link_options, network)
+    return LinkFile(str(path), options, routes, link_options, network, files=files, clock_offsets=offsets)
 
 
 def load_network(path: Path) -> Network:
@@ -139,7 +181,11 @@ def _parse(path: Path) -> dict[str, Any]:
             raise SojournError(f"it is larger than the limit of {MAX_BYTES >> 20} MiB")
         # Windows PowerShell writes `sojourn inspect > links.toml` as UTF-16.
         text = content.decode(Source.from_bytes(str(path), content).marked_encoding or "utf-8")
+        if text.count("[links.") > MAX_LINKS:
+            raise SojournError(f"it has more links than the limit of {MAX_LINKS:,}")
         return tomllib.loads(text.removeprefix("\ufeff"))
+    except SojournError:
+        raise
     except OSError as error:
         raise SojournError(error.strerror) from None
     except UnicodeDecodeError as error:
@@ -173,8 +219,19 @@ def _names(value: Any, key: str) -> tuple[str, ...]:
     return tuple(str(name) for name in names if name != "")
 
 
+def _columns(value: Any) -> dict[str, tuple[str, ...]]:
+    return {role: _names(names, role) for role, names in _table(value, ROLES, "[columns]").items()}
+
+
+def _file(pattern: str, value: Any) -> dict[str, Any]:
+    own = [name for name in option_names() if not name.startswith(_ENDS)]
+    entries = _table(value, [*own, "columns"], f"[files.{quoted(pattern)}]")
+    with_options(ReadOptions(), {name: entry for name, entry in entries.items() if name != "columns"})
+    return entries | ({"columns": _columns(entries["columns"])} if "columns" in entries else {})
+
+
 def _link(value: Any, folder: Path) -> tuple[Route | None, dict[str, Any]]:
-    entries = _table(value, [*_ENDS, *(each.name for each in fields(Settings))], "it")
+    entries = _table(value, [*_ENDS, "clock_offset", *(each.name for each in fields(Settings))], "it")
     options = {name: _setting(name, entry, folder) for name, entry in entries.items() if name not in _ENDS}
     if entries.keys().isdisjoint(_ENDS):
         return None, options
@@ -239,6 +296,17 @@ def _option(name: str, value: Any) -> Any:
         if interval > MAX_INTERVAL:
             raise SojournError(f"the interval {quoted(value)} is longer than the limit of a year")
         return interval
+    if name == "clock_offset":
+        text = str(value)[:100].strip()
+        offset = to_nanoseconds(parse_duration(text.lstrip("+-")))
+        if offset > MAX_OFFSET:
+            raise SojournError(f"the clock offset {quoted(value)} is longer than the limit of 100 years")
+        return -offset if text.startswith("-") else offset
+    if name == "date":
+        try:
+            return date.fromisoformat(str(value))
+        except ValueError:
+            raise SojournError(f"the date must be written as 2024-03-14, not {quoted(value)}") from None
     if not isinstance(value, str):
         raise SojournError(f"{name} must be text, not {quoted(value)}")
     if name == "speed_unit":

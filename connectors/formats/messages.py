@@ -3,9 +3,11 @@
 from connectors.formats.contract import Context, Ends, Findings
 from connectors.formats.link_file import LinkFile
 from connectors.formats.local_clock import LocalClock
+from connectors.formats.options import END_FILTERS
 from connectors.formats.reading import read_source
 from connectors.formats.routing import Router
 from connectors.formats.source import Source
+from streaming.errors import SojournError
 from streaming.events import Events
 
 MAX_READINGS = 1_000_000  # in one message
@@ -13,6 +15,8 @@ MAX_READINGS = 1_000_000  # in one message
 
 class MessageReader:
     def __init__(self, setup: LinkFile) -> None:
+        if setup.options.absent == "zero" or any(setup.options.extra.get(key) for key in END_FILTERS):
+            raise SojournError("--absent zero and a filter for each end need a whole log, and are not for messages")
         self.setup = setup
         self.findings = Findings()
         self._router = Router(setup.routes)
@@ -29,5 +33,5 @@ class MessageReader:
             size += len(readings)
             if size > MAX_READINGS:
                 raise context.refusal(f"it has more readings than the limit of {MAX_READINGS:,}")
-            batches.append(self._router.assign(readings, source, None, context))
+            batches.append(self.setup.on_one_clock(self._router.assign(readings, source, None, context)))
         return [events for events in batches if len(events)]

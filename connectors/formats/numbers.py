@@ -5,7 +5,10 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
+import numpy as np
+
 from connectors.formats.text import quoted
+from streaming.arrays import Floats
 from streaming.errors import SojournError
 
 _PLAIN = re.compile(r"[+-]?(?:\d{1,40}(?:\.\d{0,60})?|\.\d{1,60})(?:[eE][+-]?\d{1,3})?", re.ASCII)
@@ -29,6 +32,17 @@ def is_absent(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     return any(_with_mark(tidy(text), mark) is not None for mark in ".,")
+
+
+def may_have_thousands(text: str) -> bool:
+    """Whether the number is a little over one with one decimal mark, and over a thousand with the other."""
+    return _EITHER.fullmatch(tidy(text)) is not None
+
+
+def rough_numbers(texts: Iterable[str]) -> Floats:
+    """As evidence only: a comma is taken for a decimal mark, and what is no number is NaN."""
+    cells = (text.strip().replace(",", ".") for text in texts)
+    return np.array([float(cell) if _PLAIN.fullmatch(cell) else np.nan for cell in cells])
 
 
 def parse_number(text: str, mark: str | None = None) -> Decimal:

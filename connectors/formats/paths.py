@@ -12,7 +12,7 @@ from streaming.errors import SojournError
 
 
 def sources_at(path: Path, cleanup: ExitStack) -> list[Source]:
-    """A folder stands for the files below it, and "-" for standard input."""
+    """A folder stands for the files below it, and "-" for standard input. "~$" begins Excel's lock files."""
     try:
         if str(path) == "-":
             if sys.stdin is None or sys.stdin.isatty():
@@ -20,7 +20,9 @@ def sources_at(path: Path, cleanup: ExitStack) -> list[Source]:
             return [_copy(sys.stdin.buffer, "standard input", cleanup)]
         if path.is_dir():
             below = (each for each in sorted(path.rglob("*")) if each.is_file())
-            files = [each for each in below if not any(part[0] == "." for part in each.relative_to(path).parts)]
+            files = [
+                each for each in below if not any(part.startswith((".", "~$")) for part in each.relative_to(path).parts)
+            ]
             if not files:
                 raise SojournError(f"{path}: the folder has no files")
             return [Source.from_path(file) for file in files]

@@ -19,7 +19,10 @@ def read_source(source: Source, context: Context, clock: LocalClock) -> Iterator
     context.findings.formats[format.name] += 1
     for batch in format.read(source, context):
         readings = clock.resolve(batch, context)
-        if context.options.stamp == "end" and readings.interval is not None:
+        stamp = context.options.stamp or readings.stamp or context.usual_stamp
+        if stamp != (context.usual_stamp or stamp) and not context.options.stamp:
+            context.warn("stamp_found", f"its heading says that each time is an interval's {stamp}, despite --stamp")
+        if stamp == "end" and readings.interval is not None:
             readings = replace(readings, time=readings.time - readings.interval)
         if len(readings):
             yield readings

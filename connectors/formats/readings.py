@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streaming.arrays import Flags, Floats, Ints
-from streaming.events import Labels
+from streaming.events import DEFAULT_LINK, Events, Labels
 from streaming.limits import MAX_COUNT, MAX_INTERVAL, MAX_TIME
 
 BATCH_ROWS = 65_536
@@ -34,6 +34,10 @@ class Readings:
     link: Labels | None = None
     replication: Labels | None = None
 
+    # These hold for all the rows.
+    stamp: str | None = None  # which end of its interval `time` is, if the source says so
+    member: str | None = None  # the file in an archive, or the sheet of a workbook
+
     def __len__(self) -> int:
         return len(self.time)
 
@@ -41,17 +45,46 @@ class Readings:
         taken: dict[str, Any] = {}
         for name in (each.name for each in fields(self)):
             column = getattr(self, name)
-            if column is not None:
+            if isinstance(column, np.ndarray | Labels):
                 taken[name] = column[rows]
         return replace(self, **taken)
 
     def series(self) -> Ints:
         """A number for each row, shared by the rows of one detector at one end of one link in one run."""
-        number = np.zeros(len(self), np.int64) if self.kind is None else self.kind.astype(np.int64)
-        for labels in (self.link, self.detector, self.replication):
-            if labels is not None:
-                number = number * len(labels.names) + labels.codes
-        return number
+        return _series_numbers(self)
+
+
+class SeriesKey(NamedTuple):
+    link: str
+    kind: int
+    detector: str
+    replication: str
+
+
+def _series_numbers(rows: Readings | Events) -> Ints:
+    number = np.zeros(len(rows), np.int64) if rows.kind is None else rows.kind.astype(np.int64)
+    for labels in (rows.link, rows.detector, rows.replication):
+        if labels is not None:
+            number = number * len(labels.names) + labels.codes
+    return number
+
+
+def series_of(rows: Readings | Events) -> tuple[Ints, list[SeriesKey]]:
+    """Row i belongs to `keys[codes[i]]`. There must be a row."""
+    number = _series_numbers(rows)
+    if number.max() < 4 * len(number):
+        used = np.bincount(number) > 0
+        codes = (np.cumsum(used) - 1)[number]
+    else:
+        codes = np.unique(number, return_inverse=True)[1]
+    example = np.zeros(codes.max() + 1, np.int64)
+    example[codes] = np.arange(len(codes))
+    link, detector, replication = (
+        [default] * len(example) if labels is None else [labels.names[code] for code in labels.codes[example].tolist()]
+        for labels, default in ((rows.link, DEFAULT_LINK), (rows.detector, ""), (rows.replication, ""))
+    )
+    kind = [0] * len(example) if rows.kind is None else rows.kind[example].tolist()
+    return codes, list(map(SeriesKey, link, kind, detector, replication))
 
 
 class Collector:

@@ -22,6 +22,8 @@ def format_of(source: Source, name: str | None = None) -> Format:
     """The format that the user named, or else the first that recognises the source."""
     if name:
         return formats()[name]
+    if source.head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SojournError(f"{source.name}: an .xls workbook, or one with a password, cannot be read: save it as .xlsx")
     for candidate in formats().values():
         if candidate.recognise(source):
             return candidate

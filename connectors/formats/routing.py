@@ -10,6 +10,7 @@ import numpy as np
 from connectors.formats.contract import Context
 from connectors.formats.patterns import matcher
 from connectors.formats.readings import Readings
+from connectors.formats.registry import format_of
 from connectors.formats.source import Source
 from connectors.formats.text import listed, typed
 from connectors.formats.vocabulary import COUNT_WORDS, words
@@ -85,7 +86,7 @@ class Router:
         if readings.kind is not None:
             return as_events(readings)
         if end is None:
-            raise context.refusal(_how_to_name_ends(readings))
+            raise context.refusal(_how_to_name_ends(readings, format_of(source, context.options.format).name))
         if readings.detector is not None and len(readings.detector.names) > 1:
             names = listed(readings.detector.names, 6)
             context.warn("detectors_added", f"{names} are added up as one end (--from and --to choose among them)")
@@ -137,7 +138,12 @@ def as_events(readings: Readings) -> Events:
     )
 
 
-def _how_to_name_ends(readings: Readings) -> str:
+def _how_to_name_ends(readings: Readings, format: str) -> str:
+    if format in ("pcap", "pcapng") and readings.detector is None:
+        return (
+            "nothing in it tells arrivals from departures. Give a capture for each end with --arrivals FILE and "
+            "--departures FILE, or a filter for each with --arrivals-filter and --departures-filter"
+        )
     if readings.detector is None:
         return (
             "nothing in it tells arrivals from departures. Give one file for each end with --arrivals FILE and "

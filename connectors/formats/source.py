@@ -15,6 +15,7 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import IO, Any, Self
 
+from connectors.formats.ahead import stop_if_abandoned
 from streaming.errors import SojournError
 
 HEAD_BYTES = 1 << 17
@@ -36,6 +37,11 @@ _MARKS = (
 )
 
 
+def plain_name(name: str) -> PurePath:
+    """The name without a compression's suffix."""
+    return PurePath(_COMPRESSED_SUFFIX.sub("", name))
+
+
 class Source:
     def __init__(self, name: str, opener: Callable[[], IO[bytes]], size: int, key: str | None = None) -> None:
         self.name = name  # the path as the user gave it
@@ -54,8 +60,7 @@ class Source:
 
     @property
     def plain_name(self) -> PurePath:
-        """The name without a compression's suffix."""
-        return PurePath(_COMPRESSED_SUFFIX.sub("", self.name))
+        return plain_name(self.name)
 
     @cached_property
     def head(self) -> bytes:
@@ -112,6 +117,18 @@ class Source:
             raise SojournError(f"{self.name}: {error.strerror or error}") from None
 
 
+class MemorySource(Source):
+    """A pyarrow Table, which has columns and no bytes."""
+
+    def __init__(self, name: str, table: Any) -> None:
+        super().__init__(name, io.BytesIO, max(table.nbytes, 1))
+        self.table = table
+
+    @property
+    def is_blank(self) -> bool:
+        return not len(self.table)
+
+
 class _Watched(io.RawIOBase):
     """Notes the progress through a source, and names the source when its bytes are damaged."""
 
@@ -122,6 +139,7 @@ class _Watched(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
+        stop_if_abandoned()
         with _naming_damage(self._source):
             size = self._decompressed.readinto(buffer)
             self._source.position = self._stored.tell()

@@ -8,34 +8,45 @@ from decimal import Decimal
 
 from connectors.formats.numbers import parse_number, tidy
 from connectors.formats.text import quoted
+from connectors.formats.zones import abbreviated_offset
 from streaming.errors import SojournError
 from streaming.limits import MAX_TIME
 from streaming.period import find_zone
 from streaming.units import DAY, HOUR, MINUTE, NS
 
-UNITS = {"ns": 1, "us": 1000, "ms": 10**6, "s": NS, "min": MINUTE, "h": HOUR}
+UNITS = {"ns": 1, "us": 1000, "ms": 10**6, "s": NS, "min": MINUTE, "h": HOUR, "d": DAY}
 SPREADSHEET = "spreadsheet"  # as a unit: days of a wall clock since 1899-12-30
 COMPACT = "compact"  # as a unit: a date without marks, as in 20240131071500 or 20240131 07:15:00
+HHMM, HHMMSS = "hhmm", "hhmmss"  # as units: a time of day without colons, as in 0715 or 71500
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 EARLIEST_EPOCH = 631_152_000 * NS  # 1990. Only from then on is a large number taken for an epoch in a small unit
 
 _EPOCH = datetime(1970, 1, 1)
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
+# Points may stand for colons only after a date: 7.15 is a number, and 14.03.24 a date.
 _CLOCK = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,18}))?)?(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?P<hour>\d\d?)[:h.](?P<minute>\d\d)"
+    r"(?:(?::|(?<=\.\d\d)\.)(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,18})|:(?P<milliseconds>\d{3}))?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
 )
 _COMPACT = re.compile(
-    r"(199\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d(?:[.,]\d+)?)?| (\d\d?:.+))", re.ASCII
+    r"(199\d|20\d\d)(0[1-9]|1[0-2])([0-3]\d)"
+    r"(?:[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d(?:[.,]\d+)?)?(Z|[+-]\d\d:?\d\d)?|[T ](\d\d?:.+))",
+    re.ASCII,
 )
-_CLOCK_ONLY = re.compile(_CLOCK, re.ASCII | re.IGNORECASE)
+_CLOCK_ONLY = re.compile(rf"(?!\d+\.){_CLOCK}", re.ASCII | re.IGNORECASE)
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
     r"(?P<first>\d{1,4}|[a-z]{3,9})(?P<mark>[-/.]|\.? {1,2})(?P<middle>\d\d?|[a-z]{3,9})"
     r"(?:[-/.]|[.,]? )(?P<last>\d{1,4})"
-    rf"(?:(?:[t_]|,? {{1,3}}){_CLOCK} ?(?P<utc>z|utc|gmt)?"
-    r"(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?(?: (?P<zone>[a-z]{2,5}))?)?",
+    rf"(?:(?:[t_:]|,? {{1,3}}| - | at ){_CLOCK} ?(?P<utc>z|utc|gmt)?"
+    r"(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?(?: \(?(?P<zone>[a-z]{2,5})\)?|\[[\w/+-]+\])?)?",
     re.ASCII | re.IGNORECASE,
 )
+_YEAR_LAST = re.compile(
+    r"((?:[A-Za-z]{3} )?[A-Za-z]{3} +\d\d?) (\d\d:[\d:.]+)(?: ([A-Z]{3,4}|[+-]\d{4}))? (\d{4})"
+)  # C's
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,7 @@ class TimeStyle:
     earliest: int = -MAX_TIME  # a number before this cannot be in the column's unit
     date_order: str | None = None
     decimal: str | None = None
+    timezone: str | None = None  # for abbreviations that several zones have
 
     def parse(self, text: str) -> tuple[int, bool]:
         """Nanoseconds, and whether they are a wall clock's. Raises ValueError with the cause.
@@ -54,8 +66,9 @@ class TimeStyle:
         ((1700000000000000001, False), (86400000000000, True))
         """
         text = _spelled_out(tidy(text)) if self.unit == COMPACT else tidy(text)
-        if match := _DATE.fullmatch(text):
-            return _within_limit(_date(match, self.date_order), text), not (match["utc"] or match["sign"])
+        if match := _match_date(text):
+            local = not (match["utc"] or match["sign"] or match["zone"])
+            return _within_limit(_date(match, self.date_order, self.timezone), text), local
         if (clock := clock_time(text)) is not None:
             return clock, False
         if not text:
@@ -63,6 +76,10 @@ class TimeStyle:
         if not re.fullmatch(r"[-+\d.,' eE]+", text):
             raise ValueError(f"{quoted(text)} is neither a number of seconds nor a date such as 2024-01-31 07:15:00")
         number = parse_number(text, self.decimal)
+        if self.unit in (HHMM, HHMMSS):
+            return _run_together(number, self.unit, text), False
+        if self.unit == "d":
+            return _within_limit(round(number * 86_400_000) * 10**6, text), False
         if self.unit == SPREADSHEET:
             # A spreadsheet keeps milliseconds; further digits are rounding noise.
             return _within_limit(round((number - 25569) * 86_400_000) * 10**6, text), True
@@ -99,7 +116,7 @@ def unit_by_size(number: int | Decimal) -> str:
 def parse_time(text: str, timezone: str | None = None) -> int:
     """Nanoseconds from one record's time, with no other records to go by."""
     try:
-        time, local = TimeStyle().parse(text)
+        time, local = TimeStyle(timezone=timezone).parse(text)
     except ValueError as error:
         raise SojournError(str(error)) from None
     if not local or timezone is None:
@@ -123,7 +140,40 @@ def as_datetime(time: int) -> datetime:
 
 
 def is_date(text: str) -> bool:
-    return _DATE.fullmatch(tidy(text)) is not None
+    return _match_date(tidy(text)) is not None
+
+
+def _match_date(text: str) -> re.Match[str] | None:
+    if match := _DATE.fullmatch(text):
+        return match
+    year_last = _YEAR_LAST.fullmatch(text)
+    return _DATE.fullmatch(" ".join(filter(None, year_last.group(1, 4, 2, 3)))) if year_last else None
+
+
+def numeric_date(text: str) -> str | None:
+    """The date in a time, if it is three numbers that do not begin with a whole year."""
+    match = _DATE.fullmatch(tidy(text))
+    if match and match["first"].isdigit() and match["middle"].isdigit() and len(match["first"]) <= 2:
+        return match[0][match.start("first") : match.end("last")]
+    return None
+
+
+def time_of_day(text: str) -> int | None:
+    """Nanoseconds since midnight as a time or a date with a time writes them, whatever its zone."""
+    try:
+        match = _match_date(tidy(text))
+        return _clock(match) if match and match["hour"] else clock_time(text)
+    except ValueError:
+        return None
+
+
+def _run_together(number: Decimal, unit: str, text: str) -> int:
+    if unit == HHMM:  # where 7.15 is 07:15
+        number *= 10_000 if number % 1 or not text.isdigit() else 100
+    hour, minute, second = int(number // 10_000), int(number // 100 % 100), number % 100
+    if number < 0 or minute > 59 or second >= 61 or number > 240_000:
+        raise ValueError(f"{quoted(text)} is not a time of day as {unit}")
+    return hour * HOUR + minute * MINUTE + round(second * NS)
 
 
 def is_compact(text: str) -> bool:
@@ -133,8 +183,8 @@ def is_compact(text: str) -> bool:
 def _spelled_out(compact: str) -> str:
     if not (match := _COMPACT.fullmatch(compact)):
         raise ValueError(f"{quoted(compact)} is not a date such as 20240131071500, as the other rows' times are")
-    year, month, day, hour, minute, second, clock = match.groups()
-    return f"{year}-{month}-{day} " + (clock or f"{hour}:{minute}:{second or '00'}")
+    year, month, day, hour, minute, second, zone, clock = match.groups()
+    return f"{year}-{month}-{day} " + (clock or f"{hour}:{minute}:{second or '00'}{zone or ''}")
 
 
 def is_bare_date(text: str) -> bool:
@@ -169,10 +219,8 @@ def _shown_order(match: re.Match[str]) -> str | None:
     return "dmy" if len(match["last"]) == 4 and (int(match["first"]) > 12 or match["mark"] == ".") else None
 
 
-def _date(match: re.Match[str], order: str | None) -> int:
+def _date(match: re.Match[str], order: str | None, timezone: str | None) -> int:
     text, parts = match[0], match.group("first", "middle", "last")
-    if match["zone"] and not (match["utc"] or match["sign"]):
-        raise ValueError(f"{quoted(text)} abbreviates its zone, which is ambiguous: drop that and give --timezone")
     if parts[0].isalpha():
         order = "mdy"
     elif len(parts[0]) == 4:
@@ -187,17 +235,31 @@ def _date(match: re.Match[str], order: str | None) -> int:
     try:
         if len(year) not in (2, 4):
             raise ValueError
-        days = (date(int(year) + (2000 if len(year) == 2 else 0), _month(month), int(day)) - _EPOCH.date()).days
+        days = (date(int(year) + (2000 if len(year) == 2 else 0), month_number(month), int(day)) - _EPOCH.date()).days
     except ValueError:
         raise ValueError(f"{quoted(text)} is not a date in the order {order} (see --date-order)") from None
     offset = (int(match["hours"] or 0) * 60 + int(match["minutes"] or 0)) * (-60 if match["sign"] == "-" else 60)
-    return days * DAY + (_clock(match) if match["hour"] else 0) - offset * NS
+    if offset % 900 or not -12 * 3600 <= offset <= 14 * 3600:
+        raise ValueError(f"{quoted(text)} ends in no offset that a zone has. Only a whole column can be of ranges")
+    wall = days * DAY + (_clock(match) if match["hour"] else 0)
+    if match["zone"] and not (match["utc"] or match["sign"]):
+        offset = abbreviated_offset(match["zone"], as_datetime(_within_limit(wall, text)), timezone)
+    return wall - offset * NS
 
 
-def _month(text: str) -> int:
-    if text.isdigit():
+def month_number(text: str) -> int:
+    """From a number or an English name. It is 0 for anything else."""
+    if text.isascii() and text.isdigit():
         return int(text)
-    return next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(text.lower())), 0)
+    return next(
+        (number for number, name in enumerate(_MONTHS, 1) if len(text) > 2 and name.startswith(text.lower())), 0
+    )
+
+
+def weekday_number(text: str) -> int | None:
+    """Monday is 0."""
+    word = text.strip().lower()
+    return next((number for number, name in enumerate(_WEEKDAYS) if len(word) > 2 and name.startswith(word)), None)
 
 
 def _clock(match: re.Match[str]) -> int:
@@ -206,7 +268,9 @@ def _clock(match: re.Match[str]) -> int:
         raise ValueError(f"{quoted(match[0])} has no such time of day")
     if match["half"]:
         hour = hour % 12 + (12 if match["half"].lower() == "p" else 0)
-    return (hour * 3600 + minute * 60 + second) * NS + int((match["fraction"] or "")[:9].ljust(9, "0"))
+    return (hour * 3600 + minute * 60 + second) * NS + int(
+        (match["fraction"] or match["milliseconds"] or "")[:9].ljust(9, "0")
+    )
 
 
 def _within_limit(time: int, text: object, hint: str = "") -> int:

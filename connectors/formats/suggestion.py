@@ -27,6 +27,8 @@ def settings_lines(series: Sequence[Series], setup: LinkFile, findings: Findings
     intervals = {options.interval} if options.interval is not None else findings.intervals
     if len(intervals) == 1:
         given["interval"] = f"{min(intervals) / NS:.12g}s"
+    if options.clock_offset:
+        given["clock_offset"] = f"{options.clock_offset}ns"
     yield "[input]"
     yield from (f"{name} = {_toml(value)}" for name, value in given.items())
     if options.timezone is None:
@@ -108,5 +110,5 @@ def _words(series: Series) -> set[str]:
 
 def _toml(value: Any) -> str:
     """JSON's strings, lists and booleans are TOML's too. What a terminal might act on is escaped."""
-    text = json.dumps(value, ensure_ascii=False)
+    text = json.dumps(value, ensure_ascii=False, default=str)
     return re.sub(r"[^ -~]", lambda match: match[0] if match[0].isprintable() else f"\\U{ord(match[0]):08x}", text)

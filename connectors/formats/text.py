@@ -1,23 +1,30 @@
 """Text in any encoding and with any line ends, in pieces of bounded size."""
 
 import codecs
+import re
 import shlex
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from connectors.formats.contract import Context
 from connectors.formats.source import Source
 
+if TYPE_CHECKING:
+    from connectors.formats.contract import Context
+
 MAX_LINE = 4 << 20  # bytes
+MAX_BLANK = 64 << 20  # bytes in long runs of empty rows, of which a spreadsheet may write a million
+_BLANK = b" \t\r\n,;"
+_BLANK_RUN = re.compile(b"[%s]*+" % _BLANK)
 NOT_UTF8 = "the text is not UTF-8: name its encoding, as in --encoding cp1252"
 
 
-def pieces(source: Source, context: Context, size: int = 1 << 20) -> Iterator[bytes]:
+def pieces(source: Source, context: "Context", size: int = 1 << 20) -> Iterator[bytes]:
     """The text with Unix line ends, cut anywhere. It is UTF-8, unless a file taken for UTF-8 has stray bytes."""
     encoding = source.marked_encoding or context.options.encoding or "utf-8"
     decoder = None if codecs.lookup(encoding).name == "utf-8" else codecs.getincrementaldecoder(encoding)()
-    after_return = False
+    after_return, blank = False, 0
     with source.open() as stream:
         if source.head.startswith(codecs.BOM_UTF8):
             stream.read(len(codecs.BOM_UTF8))
@@ -29,13 +36,17 @@ def pieces(source: Source, context: Context, size: int = 1 << 20) -> Iterator[by
                 raise context.refusal(f"the text is not valid {encoding} ({error})") from None
             if not stored:
                 return
+            if len(piece) > 4096 and not (piece[:4096].strip(_BLANK) and piece[-4096:].strip(_BLANK)):
+                blank += len(piece) - len(piece.translate(None, _BLANK))
+            if blank > MAX_BLANK:
+                raise context.refusal(f"it has more empty rows than the limit of {MAX_BLANK >> 20} MiB")
             if after_return:
                 piece = piece.removeprefix(b"\n")
             after_return = piece.endswith(b"\r")
             yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
 
 
-def chunks(source: Source, context: Context, size: int = 1 << 20) -> Iterator[tuple[int, bytes]]:
+def chunks(source: Source, context: "Context", size: int = 1 << 20) -> Iterator[tuple[int, bytes]]:
     """Whole lines, about `size` bytes at a time, each time with the number of the first."""
     number, rest = 1, b""
     for piece in pieces(source, context, min(size, MAX_LINE)):
@@ -47,13 +58,29 @@ def chunks(source: Source, context: Context, size: int = 1 << 20) -> Iterator[tu
             continue
         cut = piece.rfind(b"\n") + 1
         chunk, rest = rest + memoryview(piece)[:cut], piece[cut:]
-        yield number, chunk
+        yield from _without_blank_runs(number, chunk)
         number += count_bytes(chunk, "\n")
     if rest:
         yield number, rest + b"\n"
 
 
-def lines(source: Source, context: Context) -> Iterator[tuple[int, str]]:
+def _without_blank_runs(number: int, chunk: bytes) -> Iterator[tuple[int, bytes]]:
+    """Spares the readers most of a long run of empty rows. It is found by a look at every 32 KiB."""
+    start = 0
+    for place in range(0, len(chunk), 1 << 15):
+        if place < start or chunk[place : place + 1024].strip(_BLANK):
+            continue
+        first = chunk.index(b"\n", place) + 1
+        run = _BLANK_RUN.match(chunk, first)
+        after = chunk.rfind(b"\n", first, run.end() if run else first) + 1
+        if after - first > 4096:
+            yield number, chunk[start:first]
+            number, start = number + chunk.count(b"\n", start, after), after
+    if start < len(chunk):
+        yield number, chunk[start:]
+
+
+def lines(source: Source, context: "Context") -> Iterator[tuple[int, str]]:
     """Each line that is not blank, with its number and without its end."""
     for first, chunk in chunks(source, context):
         for number, line in enumerate(chunk.split(b"\n"), first):

@@ -58,8 +58,10 @@ def wide(header, row=lambda *cells: ",".join(map(str, cells))):
             long("", lambda t, s, n: f'{s}= {{"ts":{t},"flow":{n * 120},"period":30}}\n{s}= {{"ts":{t},"speed":90}}'),
             ENDS,
         ),
+        (long("time,station,count,interval", lambda t, s, n: f"{t},{s},{n},0.5"), ENDS),
+        (long("time,station,count,interval", lambda t, s, n: f"{t},{s},{n},30000"), ENDS),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_layouts_of_the_same_counts(table, options, tmp_path):
     assert [record[:4] for record in read(saved(tmp_path, table), *options)] == COUNTS
@@ -74,8 +76,8 @@ def test_layouts_of_the_same_counts(table, options, tmp_path):
         (long("time,station,n seen", lambda t, s, n: f"{t},{s},{n}"), ENDS),
         (long("time,station,Total", lambda t, s, n: f"{t},{s},{n}"), ENDS),
         (long("when,station,count", lambda t, s, n: f"{t},{s},{n}"), ENDS),
-        (long("time,station,count,interval", lambda t, s, n: f"{t},{s},{n},0.5"), ENDS),
-        (long("time,station,count,interval", lambda t, s, n: f"{t},{s},{n},30000"), ENDS),
+        (long("time,kind,count,interval", lambda t, s, n: f"{t},{'in' if s == 'A' else 'out'},{n},0.5"), ()),
+        (long("time,station,count,interval", lambda t, s, n: f"{t},{s},{n},900"), ENDS),
         (wide("time,north gate,south gate"), ()),
     ],
     ids=range(9),

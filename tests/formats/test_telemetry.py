@@ -107,3 +107,36 @@ def test_gnmic_in_its_other_format_says_what_to_change():
 def test_a_bad_object_is_named(record, change):
     with pytest.raises(SojournError, match="line 2: "):
         read(json.dumps(record) + "\n" + json.dumps(record | change))
+
+
+def polls(write):
+    return "\n".join(write(device, 10 * step, EPOCH + step * NS) for step in range(3) for device in ("r1", "r2")) + "\n"
+
+
+def prefixed(device, total, time):
+    event = [{"timestamp": time, "tags": {"source": device, "name": "e0"}, "values": {"/net/in": total}}]
+    return "\n".join(f"[{device}] {line}" for line in json.dumps(event, indent=2).splitlines())
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda d, n, t: f'net,host={d},ifName=e0 about="Router \\"OS\\"\n\n# 7, b=1",in={n}i {t}',
+        lambda d, n, t: f"2023-11-14T22:13:20Z I! Loaded inputs: snmp\n> net,host={d},ifName=e0 in={n}i {t}",
+        lambda d, n, t: f"net,host={d},ifName=e0 in={n}i {t // 10**6 if d == 'r2' else t}",
+        lambda d, n, t: f"net,host={d},ifName=e0{f',description=to-core-{n}' * (n > 0)} in={n}i {t}",
+        lambda d, n, t: json.dumps(
+            {"fields": {"in": n}, "name": "net", "tags": {"host": d, "ifName": "e0"}, "timestamp": t // 10**7}
+        ),
+        prefixed,
+    ],
+    ids=["line breaks", "test output", "two units", "a description appears", "10 ms", "gnmic with prefixes"],
+)
+def test_two_counters_as_collectors_write_them(write):
+    expected = [Row(EPOCH + k * NS, f"{device}/e0/net/in", 10 * k) for k in range(3) for device in ("r1", "r2")]
+    assert read(polls(write)).rows == expected
+
+
+def test_counters_that_only_a_description_tells_apart_stay_apart():
+    rows = read(polls(lambda d, n, t: f"net,host=r,description={d} in={n}i {t}")).rows
+    assert {row.detector for row in rows} == {"r/description=r1/net/in", "r/description=r2/net/in"}

@@ -92,9 +92,9 @@ def test_a_unit_in_the_name_or_the_option(tmp_path):
         ([1710443109123, 1710443109124, 1710443109], "--time-unit"),
         ([1710443109, 1710443110, 1710443109123], "--time-unit"),
         (["2024-03-14 19:05:09", "2024-03-14 19:05:10", "2024"], "--time-unit"),
-        ([f"{45365.3 + second / 86400:.10f}" for second in range(9)], "--time-unit spreadsheet"),
+        ([f"{45365.3 + step * step / 7919:.7f}" for step in range(40)], "--time-unit spreadsheet"),
         (["2024-03-14 19:05:09 CST"], "--timezone"),
-        (["23:59:58", "00:00:01"], "--column time=date,time"),
+        (["23:00", "01:00", "12:00", "03:00", "15:00", "06:00"], "--date"),
         (["2024-03-14", "2024-03-15"], "without a time of day"),
         (["2024-02-30 07:00"], "not a date"),
         (["9999-01-01 00:00"], "outside the years"),
@@ -175,24 +175,27 @@ def test_a_date_and_a_clock_run_together(tmp_path):
 
 
 def test_a_day_without_marks_is_not_taken_for_seconds(tmp_path):
-    assert "may be the time of day" in refusal(saved(tmp_path, "date,time,kind\n20240314,070001,arrival\n"))
-    assert "without a time of day" in refusal(saved(tmp_path, "date,hour,kind\n20240314,7,arrival\n"))
+    seven = MOMENT - (12 * 3600 + 309) * S
+    assert times_in(saved(tmp_path, "date,time,kind\n20240314,070001,arrival\n")) == [seven + S]
+    assert times_in(saved(tmp_path, "date,hour,kind\n20240314,7,arrival\n")) == [seven]
+    assert "without a time of day" in refusal(saved(tmp_path, "date,kind\n20240314,arrival\n"))
     two_days = saved(tmp_path, "date,time,kind\n20240314,19:05:09,arrival\n20240315,7:05:09 PM,arrival\n")
     assert times_in(two_days) == [MOMENT, MOMENT + 86_400 * S]
 
 
 def test_a_time_in_parts_is_not_read_from_one_of_them(tmp_path):
     path = saved(tmp_path, "hours,minutes,seconds,kind\n7,15,2,arrival\n")
-    assert "parts of one time" in refusal(path)
+    assert times_in(path) == [(7 * 3600 + 15 * 60 + 2) * S]
     assert times_in(path, "--column", "time=seconds") == [2 * S]
+    assert "several columns" in refusal(saved(tmp_path, "hours,seconds,kind\n7.5,27000,arrival\n"))
 
 
 def test_seconds_that_look_like_something_else(tmp_path):
     seconds = range(25_200, 26_200, 7)
     days = [f"{45365 + second / 86400:.5f}" for second in seconds]
-    assert "--time-unit spreadsheet" in notices(log_of(tmp_path, *days))["time_in_doubt"]
+    assert "spreadsheet" in notices(log_of(tmp_path, *days))["time_unit_found"]
     assert not notices(log_of(tmp_path, *days), "--time-unit", "s")
     clocks = [f"{datetime.fromtimestamp(second, UTC):%H%M%S}" for second in seconds]
-    assert "07:15:00" in notices(log_of(tmp_path, *clocks))["time_in_doubt"]
+    assert times_in(log_of(tmp_path, *clocks)) == [second * S for second in seconds]
     assert not notices(log_of(tmp_path, *seconds))
     assert not notices(log_of(tmp_path, *(second + 20_000 for second in seconds)))

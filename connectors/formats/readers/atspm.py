@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from connectors.formats import tables
 from connectors.formats.contract import Context, Format
 from connectors.formats.readings import Readings
 from connectors.formats.source import Source
@@ -23,8 +24,6 @@ _COLUMNS = {
 
 def _columns(source: Source) -> list[str]:
     """The table's own names for those of `_COLUMNS` that it has, in that order."""
-    from connectors.formats import tables
-
     names = {re.sub(r"[^a-z]", "", name.lower()): name for name in tables.column_names(source)}
     found = (next((names[word] for word in words if word in names), None) for words in _COLUMNS.values())
     return [name for name in found if name]
@@ -32,13 +31,11 @@ def _columns(source: Source) -> list[str]:
 
 def _recognise(source: Source) -> bool:
     # Opening a table is slow beside a look at its first bytes.
-    likely = source.head.startswith(b"PAR1") or "param" in source.head_text.lower()
+    likely = tables.is_typed(source) or "param" in source.head_text.lower()
     return likely and len(_columns(source)) == len(_COLUMNS)
 
 
 def _read(source: Source, context: Context) -> Iterator[Readings]:
-    from connectors.formats import tables
-
     names = _columns(source)
     if len(names) < len(_COLUMNS):
         raise context.refusal("a controller's log needs the columns TimeStamp, DeviceId, EventId and Parameter")

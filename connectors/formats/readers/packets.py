@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from streaming.arrays import Flags, Ints
+from streaming.errors import SojournError
 
 ABSENT = -1  # a field that the packet does not have, or that the capture cut off
 
-IPV4, IPV6 = 0x0800, 0x86DD
+IPV4, IPV6, ARP = 0x0800, 0x86DD, 0x0806
 TCP, UDP, SCTP = 6, 17, 132
 COOKED, COOKED_2 = 113, 276  # the link types of `tcpdump -i any`
 
@@ -18,6 +19,7 @@ _MPLS, _PPPOE = 0x8847, 0x8864
 _PPP = {0x0021: IPV4, 0x0057: IPV6, 0x0281: _MPLS}
 _MAX_TAGS = 16  # VLAN tags, or MPLS labels, on one packet
 _OUTGOING = 4
+_ETHERNET = 1
 
 # By link type: the length of the header, and where its EtherType is. None: only the IP version says what follows.
 LINK_TYPES: dict[int, tuple[int, int | None]] = {
@@ -49,6 +51,8 @@ class Packets:
     start: Ints
     end: Ints
     link_type: int
+    length: Ints  # on the wire
+    marked_outbound: Flags | None = None  # where the file records each packet's direction
 
     def field(self, offsets: Ints, width: int, where: Flags | bool = True) -> Ints:
         """An unsigned field of 1, 2 or 4 bytes in network order, or ABSENT."""
@@ -56,10 +60,23 @@ class Packets:
         return np.where(present, integers_at(self.buffer, np.where(present, offsets, 0), f">u{width}"), ABSENT)
 
     @cached_property
-    def outbound(self) -> Flags:
-        """Only cooked captures say this."""
+    def outbound(self) -> Flags | None:
+        """None where the capture does not say."""
+        if self.link_type not in (COOKED, COOKED_2):
+            return self.marked_outbound
         offset, width = (0, 2) if self.link_type == COOKED else (10, 1)
         return self.field(self.start + offset, width) == _OUTGOING
+
+    def mac(self, side: int) -> Ints:
+        """The source's address for side 0, and the destination's for side 1."""
+        if self.link_type != _ETHERNET:
+            raise SojournError("a packet filter can test MAC addresses only in a capture of Ethernet frames")
+        high, low = self.field(self.start + 6 - 6 * side, 2), self.field(self.start + 8 - 6 * side, 4)
+        return np.where(low == ABSENT, ABSENT, high << 32 | low)
+
+    @property
+    def ether_type(self) -> Ints:
+        return self._network[0]
 
     @cached_property
     def vlan(self) -> Ints:
@@ -87,13 +104,17 @@ class Packets:
 
     @cached_property
     def ports(self) -> tuple[Ints, Ints]:
-        """Source and destination. Of a fragmented datagram, only the first fragment has them."""
-        first_fragment = self.ip_field(6, 2, self.is_ipv4) & 0x1FFF == 0
-        has_ports = np.isin(self.protocol, (TCP, UDP, SCTP)) & (first_fragment | self.is_ipv6)
-        offset = self._network[1] + np.where(self.is_ipv4, 4 * (self.ip_field(0, 1, self.is_ipv4) & 0x0F), 40)
-        return self.field(offset, 2, has_ports), self.field(offset + 2, 2, has_ports)
+        """Source and destination."""
+        has_ports = np.isin(self.protocol, (TCP, UDP, SCTP))
+        return self.transport_field(0, 2, has_ports), self.transport_field(2, 2, has_ports)
 
-    def ip_field(self, offset: int, width: int, where: Flags) -> Ints:
+    def transport_field(self, offset: int | Ints, width: int, where: Flags) -> Ints:
+        """Of the header after IP's. Of a fragmented datagram, only the first fragment has that."""
+        first_fragment = self.ip_field(6, 2, self.is_ipv4) & 0x1FFF == 0
+        header: Ints = np.where(self.is_ipv4, 4 * (self.ip_field(0, 1, self.is_ipv4) & 0x0F), 40)
+        return self.ip_field(header + offset, width, where & (first_fragment | self.is_ipv6))
+
+    def ip_field(self, offset: int | Ints, width: int, where: Flags) -> Ints:
         return self.field(self._network[1] + offset, width, where)
 
     @cached_property

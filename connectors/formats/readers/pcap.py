@@ -45,7 +45,7 @@ def _read(source: Source, context: Context) -> Iterator[Readings]:
             if len(damaged) or _claimed_length(rest, order) > MAX_RECORD_BYTES:
                 place = number + (damaged[0] if len(damaged) else len(starts))
                 raise context.refusal(f"the header of packet {place} is damaged")
-            packets = Packets(buffer, starts + _PACKET_HEADER, edges[1:], link_type)
+            packets = Packets(buffer, starts + _PACKET_HEADER, edges[1:], link_type, original)
             yield counter.readings(packets, seconds * NS + fraction * unit, np.ones(len(starts), bool))
             number += len(starts)
     if rest:

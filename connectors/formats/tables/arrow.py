@@ -24,8 +24,36 @@ def decimal_digits(array: pa.Array) -> Ints:
 
 
 def longest(texts: pa.Array) -> int:
+    return int(np.diff(text_buffers(texts)[0]).max())
+
+
+def text_buffers(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """Cell i is `content[offsets[i]:offsets[i + 1]]`."""
     offsets = np.frombuffer(texts.buffers()[1], np.int32, texts.offset + len(texts) + 1)[texts.offset :]
-    return int(np.diff(offsets).max())
+    return offsets - offsets[0], np.frombuffer(texts.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
+def as_binary(column: pa.Array) -> pa.Array:
+    """Cells of any type as they would be written."""
+    if pa.types.is_dictionary(column.type):
+        return as_binary(column.dictionary).take(column.indices)
+    try:
+        return column.cast(pa.binary())
+    except pa.ArrowNotImplementedError:
+        return column.cast(pa.string()).cast(pa.binary())
+
+
+def encoded(column: pa.Array) -> tuple[Ints, pa.Array]:
+    """The distinct cells as binary ones. Row i holds `cells[codes[i]]`."""
+    if not pa.types.is_dictionary(column.type):
+        column = column.dictionary_encode(null_encoding="encode")
+    return as_numpy(column.indices, np.int32), as_binary(column.dictionary)
+
+
+def from_numpy(numbers: Ints) -> pa.Array:
+    return pa.Array.from_buffers(
+        pa.int64(), len(numbers), [None, pa.py_buffer(np.ascontiguousarray(numbers, np.int64))]
+    )
 
 
 def from_texts(texts: Sequence[str]) -> pa.Array:

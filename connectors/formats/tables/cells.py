@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from connectors.formats.numbers import is_absent, is_number, parse_number, tidy
+from connectors.formats.numbers import is_absent, is_number, may_have_thousands, parse_number, tidy
 from connectors.formats.stamps import UNITS, clock_time
 from connectors.formats.text import quoted
 from connectors.formats.vocabulary import kind_of
@@ -12,7 +12,7 @@ from streaming.limits import MAX_COUNT, MAX_INTERVAL, MAX_NAME
 from streaming.units import NS, parse_duration
 
 EMPTY = -2  # as a count, total or rate: the cell has nothing in it
-RATE_SCALE = 1000  # a rate is held in thousandths
+SCALE = 1000  # a table's counts and rates are held in thousandths until it is known which they are
 
 
 def label(text: str) -> str:
@@ -44,13 +44,21 @@ def count(text: str, mark: str | None) -> int:
     return _amount(text, mark, MAX_COUNT, 1)
 
 
+def thousandths(text: str, mark: str | None, fractions: bool, mark_is_sure: bool) -> int:
+    """A count that may have been imputed. A fraction is refused where its mark may be one for thousands."""
+    if fractions and (mark_is_sure or not may_have_thousands(text)):
+        return _amount(text, mark, MAX_COUNT, SCALE)
+    amount = count(text, mark)
+    return amount if amount < 0 else amount * SCALE
+
+
 def total(text: str, mark: str | None) -> int:
     amount = _amount(text, mark, 2**64 - 1, 1)
     return amount if amount < 0 else amount % 2**63
 
 
 def rate(text: str, mark: str | None) -> int:
-    return _amount(text, mark, MAX_COUNT // 10_000, RATE_SCALE)
+    return _amount(text, mark, MAX_COUNT // 10_000, SCALE)
 
 
 def interval(text: str, mark: str | None, unit: str) -> int:
@@ -76,6 +84,7 @@ def _amount(text: str, mark: str | None, most: int, scale: int) -> int:
     if number > most:
         raise ValueError(f"{quoted(text)} is above the limit of {most:.3g}")
     if scale == 1 and number % 1:
-        thousands = "; if the mark is for thousands, see --decimal" if re.search(r"[.,]\d{3}$", text) else ""
-        raise ValueError(f"{quoted(text)} is not a whole number{thousands}. For hourly rates give --column rate=NAME")
+        own, other = ("comma", "point") if "," in text else ("point", "comma")
+        hint = f". If its mark is for thousands, give --decimal {other}, and if it is a fraction, --decimal {own}"
+        raise ValueError(f"{quoted(text)} is not a whole number{hint * may_have_thousands(text)}")
     return round(number * scale)

@@ -9,15 +9,23 @@ from functools import cache
 import pyarrow as pa
 import pyarrow.csv
 
+from connectors.formats.ahead import stop_if_abandoned
 from connectors.formats.contract import Context
 from connectors.formats.source import HEAD_BYTES, Source
+from connectors.formats.stamps import is_date
 from connectors.formats.tables.arrow import from_texts
 from connectors.formats.tables.block import MAX_COLUMNS, SAMPLE_ROWS, Block, Style
-from connectors.formats.tables.csv_header import find_header, is_remark, split
+from connectors.formats.tables.csv_header import find_header, is_remark, is_too_wide, split
 from connectors.formats.tables.speed_columns import is_speed
 from connectors.formats.text import MAX_LINE, chunks, count_bytes, quoted
+from connectors.formats.vocabulary import is_summary
 
 CHUNK_BYTES = 4 << 20
+_FOOTER = re.compile(
+    r"\(?[\d,]+ (?:rows?|records?)\b|[-=_*+]{3}|"
+    r"(?:source|notes?|end of|generated|printed|exported|created|copyright)\b|©",
+    re.IGNORECASE,
+)
 
 
 def looks_like_text(source: Source) -> bool:
@@ -33,7 +41,7 @@ class _Row:
 
 
 class CsvTable:
-    def __init__(self, source: Source, context: Context) -> None:
+    def __init__(self, source: Source, context: Context, separator: str | None = None) -> None:
         self._source, self._context = source, context
         head = b""
         for _, chunk in chunks(source, context, HEAD_BYTES):
@@ -41,22 +49,28 @@ class CsvTable:
             if len(head) > HEAD_BYTES // 2 and head.count(b"\n") > 20:
                 break
         lines = head.decode(errors="replace").split("\n")[:-1]
-        header = find_header(lines, context.options.columns.get("time", ()))
+        if any(map(is_too_wide, lines)):
+            raise context.refusal(f"it has more columns than the limit of {MAX_COLUMNS}")
+        header = find_header(lines, context.options.columns.get("time", ()), separator)
         if header is None:
             first = next(filter(str.strip, lines), "")
             raise context.refusal(f"no header with a time column and no data were found; it begins {quoted(first)}")
         if len(header.names) > MAX_COLUMNS:
             raise context.refusal(f"it has more columns than the limit of {MAX_COLUMNS}")
         self._header = header
+        self.titles: Sequence[str] = lines[: header.lines - 1] if header.cells else []
         # Arrow takes no padding before a quote or between columns.
         self._padded = header.separator == " " or f'{header.separator} "'.encode() in head
         rows = self._rows(lines[header.lines :][:SAMPLE_ROWS], header.lines + 1, final=True)[0]
         good = [row.cells for row in rows if not row.fault and self._holds_data(row.cells)]
         self.sample = {name: [cells[place].strip() for cells in good] for place, name in enumerate(header.names)}
 
+    def again(self) -> "CsvTable":
+        return self
+
     def blocks(self, names: Sequence[str], repetitive: Collection[str]) -> Iterator[Block]:
         numeric = [name for name in names if name not in repetitive and not is_speed(name)]
-        style = Style(self.sample, numeric, self._context, "." if self._header.separator == "," else None)
+        style = Style(self, numeric, self._context, "." if self._header.separator == "," else None)
         types = {name: pa.dictionary(pa.int32(), pa.binary()) if name in repetitive else pa.binary() for name in names}
         unfinished: list[str] = []  # the lines of a quoted cell that goes on in the next chunk
         start = 0
@@ -121,13 +135,16 @@ class CsvTable:
     def _rows(self, lines: list[str], first: int, final: bool) -> tuple[list[_Row], list[str]]:
         """The rows in these lines, and the lines left over if the last row may go on after them."""
         width, separator = len(self._header.names), self._header.separator
-        rows, done = [], 0
+        rows: list[_Row] = []
+        done = 0
         while done < len(lines):
             start = done
             rest = (lines[index].strip(" ") + "\n" for index in range(start, len(lines)))
             reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
             try:
                 for cells in reader:
+                    if not len(rows) % 4096:
+                        stop_if_abandoned()
                     if len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip()):
                         rows.append(_Row(first + done, cells))
                     elif self._holds_data(cells) and not is_remark(lines[done]):
@@ -143,9 +160,13 @@ class CsvTable:
         return rows, []
 
     def _holds_data(self, cells: Sequence[str]) -> bool:
-        """False for an empty row, a comment, or the header again, as in files joined end to end."""
+        """False for an empty row, a comment, a report's last words, or the header again, as in files joined."""
         cells = tuple(cell.strip().strip('\ufeff"\x1a') for cell in cells)
-        return any(cells) and not cells[0].startswith(("# ", "```")) and cells != self._header.cells
+        if not any(cells) or cells[0].startswith(("# ", "```")) or cells == self._header.cells:
+            return False
+        if len(cells) != len(self._header.names) and is_summary(cells[0]) and not any(map(is_date, cells)):
+            return False
+        return len(self._header.names) == 1 or any(cells[1:]) or not _FOOTER.match(cells[0])
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:

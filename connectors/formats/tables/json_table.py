@@ -1,44 +1,65 @@
 """JSON objects as rows. The fields of a nested object are columns such as "tags.host"."""
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 from connectors.formats import vocabulary
 from connectors.formats.contract import Context
-from connectors.formats.json_values import values
-from connectors.formats.source import Source
+from connectors.formats.json_values import values, values_in
+from connectors.formats.source import HEAD_BYTES, Source
 from connectors.formats.tables.arrow import from_texts
 from connectors.formats.tables.block import MAX_COLUMNS, SAMPLE_ROWS, Block, Sample, Style
-from connectors.formats.text import quoted
+from connectors.formats.tables.json_lines import LineParser, is_plain_lines
+from connectors.formats.text import chunks, quoted
 
+CHUNK_BYTES = 4 << 20
 _BLOCK_CELLS = 200_000
 
 Row = tuple[int, dict[str, Any]]  # its line, and its fields
 
 
 class JsonTable:
+    titles: Sequence[str] = ()
+
     def __init__(self, source: Source, context: Context) -> None:
-        self._context = context
-        self._rows = _rows(source, context)
+        self._source, self._context = source, context
         self._sampled: list[Row] = []
         self.sample: Sample = {}
+        # A large file of plain lines is read in chunks, and its first rows a second time with them.
+        self._in_lines = len(source.head) == HEAD_BYTES and is_plain_lines(source.head_text.rpartition("\n")[0])
+        reporting = context.muted() if self._in_lines else context
+        head = [source.head_text.rpartition("\n")[0].encode()]
+        self._rows = _rows(values_in(head, reporting) if self._in_lines else values(source, context), reporting)
+        self._style = Style(self, (), context)
         self._first = list(islice(self._rows, SAMPLE_ROWS))
         self._note_columns(self._first)
 
+    def again(self) -> "JsonTable":
+        return JsonTable(self._source, self._context.muted())
+
     def blocks(self, names: Sequence[str], repetitive: Collection[str]) -> Iterator[Block]:
-        style, rows = self._style(), self._first + self._more()
-        while rows:
-            if self._note_columns(rows):
-                style = self._style()
-            yield _block(rows, style)
-            rows = self._more()
+        if not self._in_lines:
+            yield from self._blocks(chain(self._first, self._rows))
+            return
+        parser = LineParser(self._first)
+        content = chunks(self._source, self._context, CHUNK_BYTES)
+        for first, chunk in content:
+            if parsed := parser.parse(chunk, repetitive):
+                yield Block(parsed[0], parsed[1], partial(_line, first), self._style)
+                continue
+            # A value that is spread over lines may go on in the next chunk.
+            whole = is_plain_lines(chunk.decode(errors="replace"))
+            rest = [chunk] if whole else chain([chunk], (later for _, later in content))
+            yield from self._blocks(_rows(values_in(rest, self._context, self._source.key, first), self._context))
+            parser = LineParser(self._sampled)
 
-    def _more(self) -> list[Row]:
-        return list(islice(self._rows, _BLOCK_CELLS // max(len(self.sample), 1)))
-
-    def _style(self) -> Style:
-        return Style(self.sample, (), self._context)
+    def _blocks(self, rows: Iterator[Row]) -> Iterator[Block]:
+        while some := list(islice(rows, SAMPLE_ROWS + _BLOCK_CELLS // max(len(self.sample), 1))):
+            if self._note_columns(some):
+                self._style = Style(self, (), self._context)
+            yield _block(some, self._style)
 
     def _note_columns(self, rows: list[Row]) -> bool:
         """Widen the sample if these rows have new fields, and say whether they had."""
@@ -62,8 +83,12 @@ def _texts(rows: list[Row], name: str) -> list[str]:
     return ["" if (value := fields.get(name)) is None else str(value) for _, fields in rows]
 
 
-def _rows(source: Source, context: Context) -> Iterator[Row]:
-    for line, value in values(source, context):
+def _line(first: int, row: int) -> str:
+    return f"line {first + row}"
+
+
+def _rows(found: Iterator[tuple[int, Any]], context: Context) -> Iterator[Row]:
+    for line, value in found:
         if not isinstance(value, dict):
             context.reject(f"line {line}", f"{quoted(value)} is not a JSON object")
         elif {dict, list}.isdisjoint(map(type, value.values())):

@@ -4,8 +4,14 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+import numpy as np
+
 from connectors.formats import vocabulary
 from connectors.formats.speeds import speed_unit
+from connectors.formats.tables.block import Block
+from streaming.arrays import Floats
+
+FASTEST_ROAD = 42  # m/s, or 150 km/h: a usual speed above this is likely in another unit
 
 
 @lru_cache(maxsize=1 << 15)
@@ -50,7 +56,7 @@ def subject(name: str) -> tuple[str, ...]:
     return tuple(rest) if kind is None else (("arrival", "departure")[kind],)
 
 
-def pair(counts: Sequence[str], speeds: Sequence[str], in_order: bool) -> dict[str, str]:
+def _pair(counts: Sequence[str], speeds: Sequence[str], in_order: bool) -> dict[str, str]:
     """The column of speeds for each column of counts that has one. `in_order`: the user has listed both."""
     about: dict[tuple[str, ...], list[str]] = {}
     for name in speeds:
@@ -60,6 +66,37 @@ def pair(counts: Sequence[str], speeds: Sequence[str], in_order: bool) -> dict[s
     if in_order and len(counts) == len(speeds) and len(paired) < len(counts):
         return dict(zip(counts, speeds, strict=True))
     return paired
+
+
+def of_rows(block: Block, names: Sequence[str]) -> Floats | None:
+    """A long table's speeds: the mean of the lanes that have one. Where none has, an unreadable one shows."""
+    if len(names) < 2:
+        return _read(block, names[0]) if names else None
+    grid = np.column_stack([_read(block, name) for name in names])
+    known = (grid > 0).sum(axis=1)
+    return np.where(known, np.where(grid > 0, grid, 0).sum(axis=1) / np.maximum(known, 1), np.fmin.reduce(grid, axis=1))
+
+
+def of_columns(block: Block, wanted: Sequence[str], counts: Sequence[str], names: Sequence[str]) -> Floats | None:
+    """A wide table's speeds, by row and by those of its columns of `counts` that are `wanted`."""
+    paired = _pair(counts, names, "speed" in block.style.context.options.columns) if names else {}
+    if paired.keys().isdisjoint(wanted):
+        return None
+    none = np.full(block.size, np.nan)
+    return np.column_stack([_read(block, paired[name]) if name in paired else none for name in wanted])
+
+
+def _read(block: Block, name: str) -> Floats:
+    context = block.style.context
+    unit = unit_of(name) or context.options.speed_unit
+    speeds = block.speeds(name, unit or "m/s")
+    if unit is None and len(moving := speeds[speeds > 0]) and np.median(moving) > FASTEST_ROAD:
+        context.warn(
+            "speed_unit",
+            f"{name!r} is read as metres a second, which makes {np.median(moving) * 3.6:.0f} km/h. "
+            "For another unit, give --speed-unit km/h or --speed-unit mph",
+        )
+    return speeds
 
 
 def choose(speeds: Sequence[str]) -> list[str]:

@@ -1,57 +1,18 @@
-"""A column of times: how it is written, and the quick way to read it when every cell is regular."""
+"""The quick ways to read a column of times, for blocks in which every cell is regular."""
 
-import re
-import statistics
-from collections.abc import Sequence
-from decimal import Decimal
+from itertools import count
 
 import numpy as np
 import pyarrow as pa
 
-from connectors.formats.contract import Context
-from connectors.formats.numbers import is_number, parse_number
-from connectors.formats.stamps import (
-    COMPACT,
-    EARLIEST_EPOCH,
-    UNITS,
-    TimeStyle,
-    date_order,
-    is_compact,
-    is_date,
-    unit_by_size,
-)
-from connectors.formats.tables.arrow import as_numpy, decimal_digits, longest
-from connectors.formats.vocabulary import unit_in
+from connectors.formats.stamps import COMPACT, SPREADSHEET, UNITS, TimeStyle
+from connectors.formats.tables.arrow import as_numpy, decimal_digits, longest, text_buffers
 from streaming.arrays import Ints
 from streaming.limits import MAX_TIME
-from streaming.units import NS
+from streaming.units import MINUTE, NS
 
 _DECIMALS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
-_ENOUGH_TIMES = 30  # fewer may fall into a pattern by chance
-_RUN_TOGETHER = re.compile(r"[12]?\d[0-5]\d[0-5]\d(\.\d+)?")
-
-
-def style_of(name: str, sample: Sequence[str], mark: str | None, context: Context) -> TimeStyle:
-    """One unit and one order of day and month for the whole column, from the options, its name and its first cells."""
-    order = context.options.date_order or date_order(set(sample))
-    if unit := context.options.time_unit or unit_in(name):
-        return TimeStyle(unit, date_order=order, decimal=mark)
-    if sum(map(is_compact, sample[:200])) > 0.9 * len(sample[:200]):
-        return TimeStyle(COMPACT)
-    numbers = [number for text in sample[:200] if (number := _number(text, mark)) is not None]
-    if not numbers or 2 * sum(map(is_date, sample[:200])) > len(sample[:200]):
-        return TimeStyle(None, EARLIEST_EPOCH, order, mark) if any(map(is_date, sample)) else TimeStyle(decimal=mark)
-    if _like_spreadsheet_dates(numbers):
-        raise context.refusal(
-            f"the times, such as {numbers[0]}, look like a spreadsheet's day numbers: "
-            "give --time-unit spreadsheet, or --time-unit s if they are seconds"
-        )
-    _doubt_seconds(numbers, context)
-    try:
-        unit = unit_by_size(statistics.median_low(numbers))
-    except ValueError as error:
-        raise context.refusal(str(error)) from None
-    return TimeStyle(unit, -MAX_TIME if unit == "s" else EARLIEST_EPOCH, order, mark)
+_ZERO, _COLON = np.uint8(ord("0")), ord(":")
 
 
 def read_regular(cells: pa.Array, style: TimeStyle) -> tuple[Ints, bool] | None:
@@ -61,13 +22,58 @@ def read_regular(cells: pa.Array, style: TimeStyle) -> tuple[Ints, bool] | None:
     try:
         if pa.types.is_timestamp(cells.type):
             return _dates(cells, cells.type.tz)
+        if pa.types.is_integer(cells.type) or pa.types.is_float64(cells.type):
+            return _stored_numbers(cells, style)
         texts = cells.view(pa.string())
         first = cells[0].as_py()
         if first[4:5] == b"-":
             return _dates(texts, "UTC" if set(first[11:]) & set(b"Z+-") else None)
-        return _numbers(texts, style)
+        return None if b":" in first else _numbers(texts, style)
     except (pa.ArrowInvalid, UnicodeDecodeError):  # the second, when Arrow's message quotes stray bytes
         return None
+
+
+def split_hours(cells: pa.Array, unit: str | None) -> tuple[pa.Array, Ints] | None:
+    """Times of any spelling as their hour, in the same spelling, and the nanoseconds past it.
+
+    A log has few different hours, so the slow reading of any spelling is then needed only a few times.
+
+    >>> hours, past = split_hours(pa.array([b"3/14/24 7:05:09.5 PM"]), None)
+    >>> hours.to_pylist(), past.tolist()
+    ([b'3/14/24 7:00:00.0 PM'], [309500000000])
+    """
+    if cells.null_count or not len(cells):
+        return None
+    offsets, stored = text_buffers(cells)
+    text = np.concatenate([stored, np.zeros(32, np.uint8)])
+    starts, ends = offsets[:-1], offsets[1:]
+    colons = np.append(np.flatnonzero(stored == _COLON), len(stored))
+    marked = len(colons) > 1
+    if not marked and unit != COMPACT:
+        return None
+    # The first colon stands before the minutes. Without colons, they come after ten digits or after a "T" and two.
+    minute = colons[np.searchsorted(colons, starts)] + 1 if marked else starts + 10 + (text[starts + 8] - _ZERO > 9)
+    if (minute + 2 > ends).any() or ((text[minute - 2 - marked] == ord("2")) & (text[minute - 1 - marked] > 51)).any():
+        return None  # 24:00 is a time, and 24:15 is none
+    second = minute + 2 + marked
+    has_second = (second + 2 <= ends) & (text[second - 1] == _COLON if marked else text[second] - _ZERO <= 9)
+    past = np.zeros(len(cells), np.int64)
+    for rows, place, size in ((slice(None), minute, MINUTE), (has_second, second[has_second], NS)):
+        tens, ones = text[place] - _ZERO, text[place + 1] - _ZERO
+        if len(place) and (tens.max() > 5 or ones.max() > 9):
+            return None
+        past[rows] += (tens * 10 + ones).astype(np.int64) * size
+        text[place] = text[place + 1] = _ZERO
+    going = has_second & ((text[second + 2] == ord(".")) | (text[second + 2] == ord(",")))
+    for decimal in count(1):
+        place = second + 2 + decimal
+        digit = text[place] - _ZERO
+        going &= (digit <= 9) & (place < ends)
+        if decimal > 18 or not going.any():
+            break
+        past += (digit * going).astype(np.int64) * (NS // 10**decimal)
+        text[place[going]] = _ZERO
+    return pa.Array.from_buffers(pa.binary(), len(cells), [None, pa.py_buffer(offsets), pa.py_buffer(text)]), past
 
 
 def _dates(cells: pa.Array, zone: str | None) -> tuple[Ints, bool] | None:
@@ -75,11 +81,31 @@ def _dates(cells: pa.Array, zone: str | None) -> tuple[Ints, bool] | None:
     return (times, zone is None) if times.min() >= -MAX_TIME and times.max() <= MAX_TIME else None
 
 
+def _stored_numbers(numbers: pa.Array, style: TimeStyle) -> tuple[Ints, bool] | None:
+    """A float stands for the shortest decimal that gives it, as it does when it is written out."""
+    if style.unit in _DECIMALS:
+        whole, scale = pa.types.is_integer(numbers.type), UNITS[style.unit]
+        values = as_numpy(numbers.cast(pa.int64()), np.int64) if whole else as_numpy(numbers, np.float64)
+        low, high = float(values.min()) * scale, float(values.max()) * scale
+        if not style.earliest < low <= high < MAX_TIME:
+            return None
+        if whole:
+            return values * scale, False
+        if max(-low, high) < 2**21 * NS:
+            return np.rint(values * scale).astype(np.int64), False
+        if scale == NS and max(-low, high) < 2**32 * NS and ((micro := np.rint(values * 1e6)) / 1e6 == values).all():
+            return micro.astype(np.int64) * 1000, False
+    return _numbers(numbers.cast(pa.string()), style)
+
+
 def _numbers(texts: pa.Array, style: TimeStyle) -> tuple[Ints, bool] | None:
-    if style.unit not in _DECIMALS or style.decimal == ",":
+    if style.unit not in (*_DECIMALS, SPREADSHEET) or style.decimal == ",":
         return None
-    scale = UNITS[style.unit]
     rough = as_numpy(texts.cast(pa.float64()), np.float64)
+    if style.unit == SPREADSHEET:
+        milliseconds = np.rint((rough - 25569) * 86_400_000)
+        return (milliseconds.astype(np.int64) * 10**6, True) if np.abs(milliseconds).max() < MAX_TIME / 1e6 else None
+    scale = UNITS[style.unit]
     low, high = float(rough.min()) * scale, float(rough.max()) * scale
     if not style.earliest < low <= high < MAX_TIME:  # which NaN fails too
         return None
@@ -93,36 +119,3 @@ def _numbers(texts: pa.Array, style: TimeStyle) -> tuple[Ints, bool] | None:
     if length > 28 or np.abs(rough).min() < 1e-9:
         return None
     return decimal_digits(texts.cast(pa.decimal128(38, _DECIMALS[style.unit]), safe=False)), False
-
-
-def _number(text: str, mark: str | None) -> Decimal | None:
-    try:
-        return parse_number(text, mark) if is_number(text) else None
-    except ValueError:
-        return None
-
-
-def _doubt_seconds(numbers: Sequence[Decimal], context: Context) -> None:
-    """Numbers that are seconds by the rules, but have the look of something else."""
-    different, span = set(numbers), max(numbers) - min(numbers)
-    if len(different) < _ENOUGH_TIMES:
-        return
-    if _in_spreadsheet_years(numbers) and span < 7:  # a week; a road's first rows cover more seconds than that
-        doubt = "a spreadsheet's day numbers, give --time-unit spreadsheet"
-    elif span > 200 and all(_RUN_TOGETHER.fullmatch(str(number)) for number in different):
-        doubt = "hours, minutes and seconds run together, write them as 07:15:00"
-    else:
-        return
-    context.warn("time_in_doubt", f"times such as {numbers[0]} are taken as seconds. If they are {doubt}")
-
-
-def _in_spreadsheet_years(numbers: Sequence[Decimal]) -> bool:
-    return all(35_000 < number < 60_000 for number in numbers)  # 1995 to 2064
-
-
-def _like_spreadsheet_dates(numbers: Sequence[Decimal]) -> bool:
-    """Day numbers whose many decimals make whole milliseconds, as seconds would only by chance."""
-    if not _in_spreadsheet_years(numbers):
-        return False
-    fine = [number * 86_400_000 for number in numbers if number * 10**7 % 1]
-    return len(fine) >= 3 and all(abs(milliseconds - round(milliseconds)) < 0.05 for milliseconds in fine)
