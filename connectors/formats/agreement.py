@@ -6,6 +6,7 @@ import numpy as np
 
 from connectors.formats.contract import Findings
 from connectors.formats.readings import Readings
+from connectors.formats.stamps import as_datetime
 from streaming.errors import SojournError
 from streaming.estimate import Notice
 from streaming.events import KINDS, Events
@@ -45,6 +46,13 @@ class Agreement:
         ends = [{name: extent for name, extent in end.items() if name not in self._mixed} for end in self._extents]
         if not all(ends):
             return
+        if findings.undated and self._clocks:
+            dated = min(self._clocks.values())
+            first = min(end[dated].first for end in self._extents if dated in end)
+            raise SojournError(
+                f"{findings.undated} has only times of day, and {dated} has dates. "
+                f"Give the day on which it begins, as in --date {as_datetime(first):%Y-%m-%d}"
+            )
         if by_option:
             _refuse_a_shift_of_one_bin(ends)
         starts = [next((name for name, each in end.items() if each.first == 0 == each.interval), "") for end in ends]
@@ -80,7 +88,8 @@ def _refuse_a_shift_of_one_bin(ends: list[dict[str, _Extent]]) -> None:
     early, late = np.argsort(spans[:, 0])
     if len(intervals) > 1 or not (interval := intervals.pop()) or any(e.stamp_is_known for e in ends[late].values()):
         return
-    if (spans[late] - spans[early] == interval).all() and spans[early, 0] % HOUR == 0 and np.ptp(spans) > 20 * interval:
+    shifted = np.isin(interval - (spans[late] - spans[early]), (0, NS * (interval > 10 * NS))).all()  # or 07:00:59
+    if shifted and spans[early, 0] % HOUR == 0 and np.ptp(spans) > 20 * interval:
         option = f"--{KINDS[late]}s-stamp"
         raise SojournError(
             f"{min(ends[late])} begins and ends one interval later than {min(ends[early])}. If its times are the ends "

@@ -35,7 +35,7 @@ def choose(subject: str, candidates: Sequence[Candidate[Value]], context: Contex
     if len(survivors) == 1:
         return survivors[0].value
     ways = "; for ".join(f"{each.meaning}, give {each.option}" for each in (survivors or candidates)[:_MOST_NAMED])
-    raise context.refusal(f"{subject}. For {ways}")
+    raise context.refusal(f"{subject}. For {ways}{context.scope}")
 
 
 def column_option(role: str, *names: str) -> str:

@@ -7,6 +7,7 @@ on each run, so a slow import belongs inside `read`. A Kafka message is a small 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Literal
 
 from connectors.formats.named_dates import Names
@@ -32,6 +33,7 @@ class Findings:
     guesses: list[dict[str, tuple[str, ...]]] = field(default_factory=list)
     intervals: set[int] = field(default_factory=set)  # those that were found from the spacing of rows
     sparse: dict[int, str] = field(default_factory=dict)  # a source whose counts are instants on a lattice, by its step
+    undated: str | None = None  # a source that has times of day and no date
     date_orders: dict[str, str | None] | None = None  # by source: the order that sources like it show
     counters: dict[str, str] = field(default_factory=dict)  # the name that each router's port was first seen under
 
@@ -56,6 +58,14 @@ class Context:
     def stem(self) -> str:
         """The detector that a source is if it names none."""
         return plain_name(self.name).stem
+
+    @property
+    def scope(self) -> str:
+        """To follow a hint, where the log has files that it may not suit."""
+        if len(self.others) < 2:
+            return ""
+        own = f'[files."{PurePath(self.name).name}"]'
+        return f". An option holds for all files; if they differ in this, put it under {own} in a settings file"
 
     def muted(self) -> "Context":
         """For a further pass over the same source, which must report nothing twice."""

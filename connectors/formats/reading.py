@@ -22,7 +22,7 @@ def read_source(source: Source, context: Context, clock: LocalClock) -> Iterator
         stamp = context.options.stamp or readings.stamp or context.usual_stamp
         if stamp != (context.usual_stamp or stamp) and not context.options.stamp:
             context.warn("stamp_found", f"its heading says that each time is an interval's {stamp}, despite --stamp")
-        if stamp == "end" and readings.interval is not None:
-            readings = replace(readings, time=readings.time - readings.interval)
+        if stamp in ("middle", "end") and readings.interval is not None:
+            readings = replace(readings, time=readings.time - readings.interval // (2 if stamp == "middle" else 1))
         if len(readings):
             yield readings

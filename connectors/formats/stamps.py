@@ -1,12 +1,13 @@
 """Times as people write them, read to the nanosecond."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 from decimal import Decimal
 
-from connectors.formats.numbers import parse_number, tidy
+from connectors.formats.numbers import is_number, parse_number, tidy
 from connectors.formats.text import quoted
 from connectors.formats.zones import abbreviated_offset
 from streaming.errors import SojournError
@@ -23,6 +24,12 @@ EARLIEST_EPOCH = 631_152_000 * NS  # 1990. Only from then on is a large number t
 
 _EPOCH = datetime(1970, 1, 1)
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_OTHER_NAMES = (  # Dutch, French, German and Spanish, where a month's name does not begin its English one
+    "januari janvier janv enero ene|februari fevrier fevr febrero|maart mrt mars marz mrz marzo|avril avr abril abr|"
+    "mei mai mayo|juni juin junio|juli juillet juil julio|augustus aout agosto ago|septembre septiembre|"
+    "oktober okt octobre octubre|novembre noviembre|dezember dez decembre diciembre dic"
+)
+_OTHER_MONTHS = {name: number for number, names in enumerate(_OTHER_NAMES.split("|"), 1) for name in names.split()}
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday".split()  # noqa: SIM905
 # Points may stand for colons only after a date: 7.15 is a number, and 14.03.24 a date.
 _CLOCK = (
@@ -35,18 +42,26 @@ _COMPACT = re.compile(
     r"(?:[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d(?:[.,]\d+)?)?(Z|[+-]\d\d:?\d\d)?|[T ](\d\d?:.+))",
     re.ASCII,
 )
-_CLOCK_ONLY = re.compile(rf"(?!\d+\.){_CLOCK}", re.ASCII | re.IGNORECASE)
+_CLOCK_ONLY = re.compile(rf"(?!\d+\.){_CLOCK}(?: uhr)?", re.ASCII | re.IGNORECASE)
+_HOUR_ONLY = re.compile(r"(\d\d?) ?([ap]m)", re.ASCII | re.IGNORECASE)
+_ELAPSED = re.compile(r"(?:(\d{1,4}) days?,? (\d\d?)|(2[4-9]|[3-9]\d|\d{3,5}))(:\d\d:\d\d(?:\.\d{1,9})?)", re.ASCII)
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
     r"(?P<first>\d{1,4}|[a-z]{3,9})(?P<mark>[-/.]|\.? {1,2})(?P<middle>\d\d?|[a-z]{3,9})"
     r"(?:[-/.]|[.,]? )(?P<last>\d{1,4})"
-    rf"(?:(?:[t_:]|,? {{1,3}}| - | at ){_CLOCK} ?(?P<utc>z|utc|gmt)?"
+    rf"(?:(?:[t_]|(?<=\d{{4}}):|,? {{1,3}}| - | at ){_CLOCK} ?(?P<utc>z|utc|gmt)?"
     r"(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?(?: \(?(?P<zone>[a-z]{2,5})\)?|\[[\w/+-]+\])?)?",
     re.ASCII | re.IGNORECASE,
 )
-_YEAR_LAST = re.compile(
-    r"((?:[A-Za-z]{3} )?[A-Za-z]{3} +\d\d?) (\d\d:[\d:.]+)(?: ([A-Z]{3,4}|[+-]\d{4}))? (\d{4})"
-)  # C's
+# Rarer spellings, and how `_DATE` has them: C's ctime, SAS's 14MAR2024, East Asian dates, and a clock without a colon.
+_RESPELLINGS = {
+    re.compile(r"((?:[A-Za-z]{3} )?[A-Za-z]{3} +\d\d?) (\d\d:[\d:.]+)( [A-Z]{3,4}| [+-]\d{4})? (\d{4})"): r"\1 \4 \2\3",
+    re.compile(r"(\d\d?)([A-Za-z]{3})(\d{4})(.*)"): r"\1-\2-\3\4",
+    re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일] ?(.*)"): r"\1-\2-\3 \4",
+    re.compile(r"([\d./-]{8,10}[ T][0-2]\d)([0-5]\d)"): r"\1:\2",
+}
+# Day numbers of MATLAB and of astronomers, at the start of 1970.
+_DAY_ORIGINS = (Decimal(719_529), Decimal("2440587.5"))
 
 
 @dataclass(frozen=True)
@@ -79,7 +94,8 @@ class TimeStyle:
         if self.unit in (HHMM, HHMMSS):
             return _run_together(number, self.unit, text), False
         if self.unit == "d":
-            return _within_limit(round(number * 86_400_000) * 10**6, text), False
+            origin = max((each for each in _DAY_ORIGINS if number > each), default=0)
+            return _within_limit(round((number - origin) * 86_400_000) * 10**6, text), bool(origin)
         if self.unit == SPREADSHEET:
             # A spreadsheet keeps milliseconds; further digits are rounding noise.
             return _within_limit(round((number - 25569) * 86_400_000) * 10**6, text), True
@@ -144,10 +160,18 @@ def is_date(text: str) -> bool:
 
 
 def _match_date(text: str) -> re.Match[str] | None:
-    if match := _DATE.fullmatch(text):
+    if " day" in text[:9]:
+        return None
+    if (match := _DATE.fullmatch(text)) or not 8 < len(text) < 60:
         return match
-    year_last = _YEAR_LAST.fullmatch(text)
-    return _DATE.fullmatch(" ".join(filter(None, year_last.group(1, 4, 2, 3)))) if year_last else None
+    for pattern, spelling in _RESPELLINGS.items():
+        if other := pattern.fullmatch(text):
+            return _DATE.fullmatch(other.expand(spelling).strip())
+    return None if text.isascii() else _DATE.fullmatch(_without_accents(text))
+
+
+def _without_accents(text: str) -> str:
+    return "".join(each for each in unicodedata.normalize("NFD", text) if not unicodedata.combining(each))
 
 
 def numeric_date(text: str) -> str | None:
@@ -176,11 +200,16 @@ def _run_together(number: Decimal, unit: str, text: str) -> int:
     return hour * HOUR + minute * MINUTE + round(second * NS)
 
 
+def is_time(text: str) -> bool:
+    return is_number(text) or is_date(text) or is_clock(text)
+
+
 def is_compact(text: str) -> bool:
     return _COMPACT.fullmatch(tidy(text)) is not None
 
 
 def _spelled_out(compact: str) -> str:
+    compact += "00" * (len(compact) == 10 and compact.isdigit())  # whole hours
     if not (match := _COMPACT.fullmatch(compact)):
         raise ValueError(f"{quoted(compact)} is not a date such as 20240131071500, as the other rows' times are")
     year, month, day, hour, minute, second, zone, clock = match.groups()
@@ -188,18 +217,23 @@ def _spelled_out(compact: str) -> str:
 
 
 def is_bare_date(text: str) -> bool:
-    match = _DATE.fullmatch(tidy(text))
+    match = _match_date(tidy(text))
     return match is not None and match["hour"] is None
 
 
 def clock_time(text: str) -> int | None:
-    """Nanoseconds since midnight, if the text is a time of day and no more."""
-    match = _CLOCK_ONLY.fullmatch(tidy(text))
+    """Nanoseconds since midnight, if the text is a time of day and no more, or a stopwatch's 26:15:00."""
+    text = tidy(text)
+    if elapsed := _ELAPSED.fullmatch(text):
+        hours = 24 * int(elapsed[1] or 0) + int(elapsed[2] or elapsed[3])
+        return hours * HOUR + (clock_time(f"0{elapsed[4]}") or 0)
+    hour = _HOUR_ONLY.fullmatch(text)
+    match = _CLOCK_ONLY.fullmatch(hour.expand(r"\1:00 \2") if hour else text)
     return _clock(match) if match else None
 
 
 def is_clock(text: str) -> bool:
-    return _CLOCK_ONLY.fullmatch(tidy(text)) is not None
+    return any(pattern.fullmatch(tidy(text)) for pattern in (_CLOCK_ONLY, _HOUR_ONLY, _ELAPSED))
 
 
 def date_order(texts: Iterable[str]) -> str | None:
@@ -248,10 +282,10 @@ def _date(match: re.Match[str], order: str | None, timezone: str | None) -> int:
 
 
 def month_number(text: str) -> int:
-    """From a number or an English name. It is 0 for anything else."""
+    """From a number or a name. It is 0 for anything else."""
     if text.isascii() and text.isdigit():
         return int(text)
-    return next(
+    return _OTHER_MONTHS.get(_without_accents(text.lower())) or next(
         (number for number, name in enumerate(_MONTHS, 1) if len(text) > 2 and name.startswith(text.lower())), 0
     )
 

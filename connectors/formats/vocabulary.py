@@ -23,8 +23,11 @@ TIME = _list(
 )
 TIME_WORDS = _list("time timestamp datetime date stamp epoch ts zeit uhrzeit tijd datum")
 END = _list("endofrange endtime end intervalend periodend timeend endtimestamp to timeto tend stop stoptime")
-_END_WORDS = frozenset(_list("end ending ended endtime to until till stop finish he bis ende eind einde fin"))
+_END_WORDS = frozenset(_list("end ending ended endtime to until till stop finish close he bis ende eind einde fin"))
 _START_WORDS = frozenset(_list("start starting starttime begin beginning from von beginn debut"))
+_MIDDLE_WORDS = frozenset(_list("mid middle midpoint center centre"))
+_JOINED = re.compile(r"^(?:interval|period|bin|time)|(?:timestamp|time|date|zeit|tijd)$")  # as in "enddate"
+_DAY_WORDS = _list("date day month year week yearday weekday")
 _TIME_PARTS = {
     alias: part
     for part, aliases in {
@@ -41,7 +44,7 @@ _TIME_PARTS = {
         "us": "us usec usecs micro micros microsecond microseconds",
         "ns": "ns nsec nsecs nano nanos nanosecond nanoseconds",
         "slot": "interval intervalnumber intervalindex period bin binnumber slot",
-        "zone": "tz zone timezone utcoffset tzoffset",
+        "zone": "tz timezone utcoffset tzoffset",
     }.items()
     for alias in aliases.split()
 }
@@ -61,6 +64,7 @@ COUNT = _list(
 )
 COUNT_WORDS = _list("count counts volume vol vehicles cars flow")
 TOTAL = _list("total counter cumulative cumulativecount")
+_CLASS_WORDS = _list("trucks lorries buses vans motorcycles motorbikes hgvs lgvs")
 SPEED_WORDS = _list("speed speeds spd velocity snelheid geschwindigkeit vitesse velocidad velocità hastighet")
 OTHER_SPEED_WORDS = _list(
     "limit posted free freeflow ff ref reference historical wind if link port max min maximum minimum std stdev sd "
@@ -154,11 +158,27 @@ def time_part(name: str) -> str | None:
 
 def marks_the_end(name: str) -> bool:
     """Whether a time's heading says that it is the end of an interval."""
-    return not _END_WORDS.isdisjoint(words(name)) and _START_WORDS.isdisjoint(words(name))
+    return stamp_in(name) == "end"
 
 
-def marks_the_start(name: str) -> bool:
-    return not _START_WORDS.isdisjoint(words(name))
+def stamp_in(name: str) -> str | None:
+    """Where in its interval a time is, by its heading.
+
+    >>> stamp_in("Period Ending"), stamp_in("eindtijd"), stamp_in("mid_time"), stamp_in("time")
+    ('end', 'end', 'middle', None)
+    """
+    found = {_JOINED.sub("", word) or word for word in words(name)}
+    marks = {"start": _START_WORDS, "end": _END_WORDS, "middle": _MIDDLE_WORDS}
+    return next((stamp for stamp, some in marks.items() if found & some), None)
+
+
+def heading_is_utc(name: str) -> bool:
+    """As in "Time (UTC)", and not "Time (UTC+1)"."""
+    return not {"utc", "gmt"}.isdisjoint(words(name)) and not re.search(r"(?i)(utc|gmt) ?[+-] ?\d", name)
+
+
+def names_a_day(name: str) -> bool:
+    return time_part(name) in _DAY_WORDS or (not set(_DAY_WORDS).isdisjoint(words(name)) and len(words(name)) < 3)
 
 
 def is_total(text: str) -> bool:
@@ -201,7 +221,12 @@ def is_rate(name: str) -> bool:
 
 
 def is_count(name: str) -> bool:
-    return any(word.rstrip("0123456789") in COUNT_WORDS for word in words(name))
+    counts = any(word.rstrip("0123456789") in (*COUNT_WORDS, *_CLASS_WORDS) for word in words(name))
+    return counts and "%" not in name and set(words(name)).isdisjoint(("pct", "percent", "percentage", "share"))
+
+
+def is_lane(name: str) -> bool:
+    return re.fullmatch(r"(?:lane|ln|l)\d\d?", plain(name)) is not None
 
 
 def is_interface_counter(name: str) -> bool:

@@ -152,6 +152,14 @@ def test_totals_among_the_rows_and_the_lanes(tmp_path):
     assert "the time is empty" in refusal(table(tmp_path, "time,in,out", [*PLAIN, ",7,8"]))
 
 
+def test_columns_for_classes_and_lanes_with_or_without_their_sum(tmp_path):
+    header = "time,Carriageway Flow,Flow under 5.2m,Flow over 5.2m,Speed Value"
+    up = table(tmp_path, header, (f"{t},{a},{a // 2},{a - a // 2},25" for t, a, _ in BINS), "up.csv")
+    for header in ("time,cars,trucks", "time,Lane 1,Lane 2"):
+        down = table(tmp_path, header, (f"{t},{d // 3},{d - d // 3}" for t, _, d in BINS), "down.csv")
+        assert got("--arrivals", up, "--departures", down) == truth(BINS)
+
+
 def test_a_row_for_each_class_or_unknown_part(tmp_path):
     def write(t, s, n):
         return f"{t},{s},car,{n - n // 2}\n{t},{s},truck,{n // 2}"

@@ -78,6 +78,14 @@ BIN_TIMES = {
     "timestamp": lambda t: f"{serial(t):.5f}",
     "stamp,time,utc_offset": lambda t: f"{t + 2 * HOUR:%Y-%m-%d,%H:%M},+02:00",
     "Time (UTC+1)": lambda t: t + HOUR,
+    "date,end": lambda t: f"{t:%Y-%m-%d},{t + MINUTE:%H:%M}",
+    "enddate": lambda t: t + MINUTE,
+    "mid_time": lambda t: t + MINUTE / 2,
+    "y,m,d,time": lambda t: f"{t:%Y,%m,%d,%H:%M}",
+    "Datum,Uhrzeit": lambda t: f"{t.day}. März 2024,{t:%H:%M} Uhr",
+    "survey,time": lambda t: f"{START:%d%b%Y},{t:%H:%M}",
+    "time,zone": lambda t: f"{t:%Y-%m-%d %H%M},west",
+    "ts": lambda t: f"{serial(t) + 693_960:.9f}",
     "date,time,note": lambda t: f"{t:%Y-%m-%d}" * (t in (START, DAY + 24 * HOUR)) + f",{t:%H:%M},",
 }
 
@@ -114,12 +122,15 @@ def test_the_time_of_an_event(header, tmp_path):
 @pytest.mark.parametrize(
     "write",
     [
+        lambda t: of_day(t) // SECOND,
+        lambda t: f"{(t - DAY) // HOUR}:{t:%M:%S}",
+        lambda t: f"{(t - DAY).days} days {t:%H:%M:%S}",
         lambda t: f"{t:%H:%M:%S}",
         lambda t: f"{t:%I:%M:%S %p}",
         lambda t: f"{t:%H%M%S}",
         lambda t: f"{serial(t) % 1:.8f}",
     ],
-    ids=["24 hours", "12 hours", "no colons", "share of a day"],
+    ids=["seconds", "stopwatch", "timedelta", "24 hours", "12 hours", "no colons", "share of a day"],
 )
 @pytest.mark.parametrize("order", ["by time", "by end"])
 def test_a_clock_alone_passes_midnight(write, order, tmp_path, monkeypatch):
@@ -273,6 +284,18 @@ def test_a_duration_beside_the_time_is_no_part_of_it(tmp_path):
     rows = events(hours=0.05)
     lengths = iter(range(7919, 10**9, 7919))
     assert got(single(tmp_path, "time,ms", lambda t: f"{t},{next(lengths) % 1000}", rows)) == truth(rows)
+
+
+def test_a_date_that_is_not_understood_is_not_dropped(tmp_path):
+    path = binned(tmp_path, "date,time", lambda t: f"{t:%d-%b,%H:%M}")
+    assert following("run on in order", path) == truth(BINS, origin=DAY)
+    assert "two digits" in refusal(binned(tmp_path, "time", lambda t: f"{t:%y%m%d%H%M}"))
+
+
+def test_one_end_has_dates_and_the_other_has_none(tmp_path):
+    words = ends(tmp_path, "time")
+    table(tmp_path, "time,count", (f"{t:%H:%M},{d}" for t, _, d in BINS), "down.csv")
+    assert following("Give the day", *words) == truth(BINS)
 
 
 def test_twelve_hours_without_am_or_pm(tmp_path):

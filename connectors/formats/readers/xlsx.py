@@ -21,10 +21,10 @@ from connectors.formats.contract import Context, Format
 from connectors.formats.readers import ndw
 from connectors.formats.readings import Readings
 from connectors.formats.source import Source
-from connectors.formats.stamps import is_clock, is_date
+from connectors.formats.stamps import is_clock, is_date, is_time
+from connectors.formats.tables.block import mostly
 from connectors.formats.tables.csv_table import CsvTable
 from connectors.formats.tables.interpret import read_table
-from connectors.formats.tables.time_parts import is_time, mostly
 from connectors.formats.text import listed, quoted, typed
 from streaming.errors import SojournError
 from streaming.events import Labels

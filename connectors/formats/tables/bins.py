@@ -18,7 +18,8 @@ from streaming.events import MISSING
 from streaming.units import HOUR, MINUTE, NS, format_duration
 
 LEAST_STEPS = 8  # fewer show nothing
-_WOBBLE = 0.1  # of the spacing: how far a stamp may lie from its place
+_WOBBLE = 0.15  # of the spacing: how far a stamp may lie from its place
+_BUSIEST_ROAD = 15_000  # vehicles an hour in one direction
 _ENOUGH = 20  # values, for a pattern among them to be no chance
 
 
@@ -61,7 +62,7 @@ class Steps:
             regular = np.mean(steps == least) >= 0.7
             absent = 1 - len(steps) / float((steps // least).sum())
             found = replace(self, spacing=least if regular else None, lattice=least, absent=absent)
-            if regular or least >= _WOBBLE * usual:
+            if regular or least >= usual / 10:
                 return found
         usual = round(usual / NS) * NS if usual > 0.9 * NS else usual
         if np.mean(np.abs(steps - usual) <= 2 * _WOBBLE * usual) >= 0.7:
@@ -180,7 +181,10 @@ def check_switching(sample: Sample, layout: Layout, context: Context) -> None:
 
 
 def _counts_or_events(layout: Layout) -> list[Candidate[None]]:
-    counts = [Candidate(None, f"counts in {name!r}", column_option("count", name)) for name in layout.spare[:4]]
+    names = [name for name in layout.spare if name not in layout.speeds] or list(layout.spare)
+    counts = [Candidate(None, f"counts in {name!r} alone", column_option("count", name)) for name in names[:4]]
+    if 1 < len(names) <= 16:
+        counts.append(Candidate(None, "counts in all of them", column_option("count", *names)))
     return [*counts, Candidate(None, "one event in each row", column_option("count"))]
 
 
@@ -292,16 +296,16 @@ def _rate_period(thousandths: Ints, interval: int, layout: Layout, context: Cont
         return HOUR if role == "rate" else None
     values = thousandths[thousandths > 0] / SCALE
     vehicles = values * (interval / HOUR)
-    hourly = not (np.abs(vehicles - np.rint(vehicles)) > 1e-3).any()
-    telling = hourly and interval < HOUR and len(values) >= _ENOUGH and len(np.unique(values)) > 2
-    fractional = len(values) >= _ENOUGH and np.mean(values % 1 > 0) > 0.5
-    candidates: list[Candidate[int | None]]
+    whole = (np.abs(vehicles - np.rint(vehicles)) <= 1e-3) & (vehicles > 0.5)
+    telling = interval < HOUR and len(values) >= _ENOUGH and len(np.unique(values)) > 2
     flow = all("flow" in vocabulary.plain(name) for name in names)
-    candidates = [
-        Candidate(
-            None, "a count", column_option("count", *names), not (flow and (telling or (hourly and role == "rate")))
-        ),
-        Candidate(HOUR, "an hourly rate", column_option("rate", *names), role == "rate" or telling or bool(fractional)),
+    surely_hourly = flow and bool(whole.all()) and (telling or role == "rate")
+    # As a count, a flow may be more than any road carries, and yet suit one as a rate.
+    too_many = telling and flow and np.mean(values) < _BUSIEST_ROAD < np.mean(values) * HOUR / interval
+    maybe_hourly = telling and (np.mean(whole) > 0.9 or np.mean(values % 1 > 0) > 0.5 or (too_many and interval > NS))
+    candidates: list[Candidate[int | None]] = [
+        Candidate(None, "a count", column_option("count", *names), not surely_hourly),
+        Candidate(HOUR, "an hourly rate", column_option("rate", *names), role == "rate" or bool(maybe_hourly)),
     ]
     chosen = choose(f"{listed(names)} may be a count or an hourly rate", candidates, context)
     if chosen and role == "count":

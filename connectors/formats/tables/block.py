@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from connectors.formats.ahead import stop_if_abandoned
 from connectors.formats.contract import Context
-from connectors.formats.numbers import decimal_mark
+from connectors.formats.numbers import decimal_mark, is_absent
 from connectors.formats.speeds import in_metres_a_second, parse_speed
 from connectors.formats.stamps import TimeStyle
 from connectors.formats.tables import cells, time_columns
@@ -36,6 +36,13 @@ class Table(Protocol):
 
     def again(self) -> "Table":
         """The same table for a further pass, which reports nothing."""
+
+
+def mostly(texts: Sequence[str], test: Callable[[str], object], share: float = 0.5) -> bool:
+    """Whether more than this share of a column's first filled cells pass."""
+    filled = [text for text in texts[:200] if not is_absent(text)]
+    passes = {text: bool(test(text)) for text in set(filled)}
+    return sum(map(passes.__getitem__, filled)) > share * len(filled)
 
 
 def column_of(table: Table, name: str) -> Column:

@@ -11,11 +11,10 @@ import pyarrow as pa
 from connectors.formats import vocabulary
 from connectors.formats.contract import Context
 from connectors.formats.numbers import is_absent, is_number
-from connectors.formats.stamps import is_bare_date, is_clock, is_date, weekday_number
+from connectors.formats.stamps import is_bare_date, is_clock, is_date, is_time, weekday_number
 from connectors.formats.tables.arrow import as_binary, from_numpy, from_texts
-from connectors.formats.tables.block import SAMPLE_ROWS, Block, Style, Table
+from connectors.formats.tables.block import SAMPLE_ROWS, Block, Style, Table, mostly
 from connectors.formats.tables.ranges import split_range
-from connectors.formats.tables.time_parts import is_time, mostly
 
 VALUE = "volume"
 _NUMBERED = re.compile(r"([^\W\d_]{0,8})[ _]?(\d{1,2})(?:[ _:h]?(\d\d))?(?:[ _]?h)?", re.IGNORECASE)

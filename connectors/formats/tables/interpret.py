@@ -15,7 +15,7 @@ from connectors.formats.tables.block import Block, Table, distinct
 from connectors.formats.tables.cross_table import with_cells_as_rows
 from connectors.formats.tables.layout import VALUE_ROLES, Layout, find_layout
 from connectors.formats.tables.ranges import with_ranges_split
-from connectors.formats.tables.summary_rows import SummaryRows, sums_of_parts
+from connectors.formats.tables.summaries import SummaryRows, sums_of_parts
 from connectors.formats.tables.times import TimeReader
 from connectors.formats.text import listed
 from streaming.arrays import Flags, Ints
@@ -56,10 +56,9 @@ def _layout(table: Table, context: Context) -> Layout:
         guesses.pop(layout.values[0][0], None)  # a settings file would make that a long table, or rule rates out
     if guesses not in context.findings.guesses:
         context.findings.guesses.append(guesses)
-    if layout.guessed - {"time"} or len(layout.time.names) > 2:
+    if layout.guessed - {"time"}:
         taken = "; ".join(f"{role} from {listed(layout.columns[role])}" for role in sorted(layout.guessed))
-        if taken:
-            context.warn("columns_found", f"took {taken} (--column changes this)")
+        context.warn("columns_found", f"took {taken} (--column changes this)")
     return layout
 
 

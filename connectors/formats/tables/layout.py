@@ -8,11 +8,12 @@ from connectors.formats.candidates import Candidate, choose, column_option
 from connectors.formats.contract import Context
 from connectors.formats.numbers import is_absent, is_number
 from connectors.formats.patterns import matcher
-from connectors.formats.stamps import is_bare_date
+from connectors.formats.stamps import is_bare_date, is_time
 from connectors.formats.tables import speed_columns
-from connectors.formats.tables.block import Table
+from connectors.formats.tables.block import Table, mostly
 from connectors.formats.tables.ranges import split_range
-from connectors.formats.tables.time_parts import TimeParts, find_time, is_time, mostly
+from connectors.formats.tables.summaries import sum_among
+from connectors.formats.tables.time_parts import TimeParts, find_time
 from connectors.formats.tables.trips import refuse_trips
 from connectors.formats.text import listed
 from connectors.formats.vocabulary import is_kind, is_rate, kind_in_name, kind_of, plain, stem, words
@@ -177,6 +178,8 @@ class _Finder:
             return
         for role, names in self._value_columns():
             if names:
+                if role == "count" and self._context.ends == "file":  # where all the columns would be added up
+                    names = sum_among(self._sample, names) or names
                 self._roles[role] = tuple(names)
                 self._wide = len(names) > 1 or not vocabulary.names_a_value(names[0])
                 return
@@ -229,6 +232,7 @@ class _Finder:
         yield "total", list(filter(vocabulary.is_interface_counter, numeric))
         if not has_kind:
             yield "count", list(filter(vocabulary.is_count, numeric))
+            yield "count", list(filter(vocabulary.is_lane, numeric)) if not unnamed else []
         if self._context.ends == "file":  # each file may be named for its end in its heading too
             yield "count", ends if len(ends) == 1 and len(numeric) == 1 else []
         if unnamed and self._context.ends == "rows":

@@ -20,16 +20,20 @@ class Midnights:
         self._context = context
         self._latest: dict[SeriesKey, int] = {}
         self._first: int | None = None
+        self._runs_on = False  # the clock itself goes past 24:00
         self._direction = 0  # 1 if the rows run forward, -1 if the newest come first, 0 if they are shuffled
 
-    def passed(self, readings: Readings, known_day: bool) -> Ints:
-        """Nanoseconds since the midnight before the first row."""
+    def passed(self, readings: Readings, known_day: bool, began: int | None = None) -> Ints:
+        """Nanoseconds since the midnight before the table's first row, which `began` may give."""
         time = readings.time.copy()
+        self._runs_on |= bool(time.max() > DAY)
+        if self._runs_on:
+            return time
         codes, keys = series_of(readings)
         order = np.argsort(codes, kind="stable")
         series = sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: rows[0])
         if self._first is None:
-            self._first = int(time[0])
+            self._first = began or int(time[0])
             steps = np.concatenate([np.diff(time[rows]) for rows in series])
             forward, back = np.count_nonzero(steps > 0), np.count_nonzero((steps < 0) & (steps > -_MIDNIGHT))
             far = np.count_nonzero((np.abs(steps) > _SETBACK) & (np.abs(steps) < _MIDNIGHT))

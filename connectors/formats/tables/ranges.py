@@ -12,8 +12,7 @@ from connectors.formats.contract import Context
 from connectors.formats.numbers import is_number, tidy
 from connectors.formats.stamps import TimeStyle, as_datetime, clock_time, is_bare_date, is_clock, is_date, time_of_day
 from connectors.formats.tables.arrow import from_numpy, from_texts
-from connectors.formats.tables.block import Block, Style, Table, column_of
-from connectors.formats.tables.time_parts import mostly
+from connectors.formats.tables.block import Block, Style, Table, column_of, mostly
 from streaming.units import DAY, HOUR
 
 END = "end of range"

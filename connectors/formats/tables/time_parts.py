@@ -1,7 +1,7 @@
 """Which columns of a table make up its time, and which part of it each one holds."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -9,7 +9,7 @@ from itertools import pairwise
 from connectors.formats import vocabulary
 from connectors.formats.candidates import Candidate, choose, column_option
 from connectors.formats.contract import Context
-from connectors.formats.numbers import is_absent, is_number, rough_numbers
+from connectors.formats.numbers import is_number, rough_numbers
 from connectors.formats.stamps import (
     TimeStyle,
     date_order,
@@ -21,10 +21,10 @@ from connectors.formats.stamps import (
     time_of_day,
     weekday_number,
 )
-from connectors.formats.tables.block import Table, column_of
-from connectors.formats.text import listed
-from connectors.formats.vocabulary import marks_the_end, stem, time_part, words
-from streaming.units import HOUR, MINUTE, NS
+from connectors.formats.tables.block import Table, column_of, mostly
+from connectors.formats.text import listed, quoted
+from connectors.formats.vocabulary import marks_the_end, stem, time_part
+from streaming.units import DAY, HOUR, MINUTE, NS
 
 # A part's column must hold numbers below these.
 _BOUNDS = {"year": 2117, "month": 13, "day": 367, "yearday": 367, "hour": 25, "minute": 60, "second": 61}
@@ -32,7 +32,7 @@ _BOUNDS |= {"ms": 10**3, "us": 10**6, "ns": 10**9}
 FINER = {"minute": MINUTE, "second": NS, "ms": 10**6, "us": 10**3, "ns": 1}  # in nanoseconds
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _DAY_PARTS = ("year", "month", "day", "yearday", "weekday")
-_ZONE = re.compile(r"(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|[a-z]{1,5}", re.IGNORECASE)
+_ZONE = re.compile(r"(?:UTC|GMT)?[+-](?:\d\d?(?::\d\d)?|\d{4})|[A-Z]{1,4}[TZ]|UTC")
 
 
 @dataclass(frozen=True)
@@ -56,20 +56,14 @@ class TimeParts:
         return self.columns.get("main") or self.columns.get("hour") or self.columns["slot"]
 
     @property
+    def has_day(self) -> bool:
+        return not self.columns.keys().isdisjoint(("date", "day", "yearday", "weekday"))
+
+    @property
     def stamp(self) -> str | None:
-        """Which end of its interval the time is, if its heading says so."""
-        return "end" if marks_the_end(self.main) else "start" if vocabulary.marks_the_start(self.main) else None
-
-
-def mostly(cells: Sequence[str], test: Callable[[str], object], share: float = 0.5) -> bool:
-    """Whether more than this share of a column's first filled cells pass."""
-    filled = [text for text in cells[:200] if not is_absent(text)]
-    passes = {text: bool(test(text)) for text in set(filled)}
-    return sum(map(passes.__getitem__, filled)) > share * len(filled)
-
-
-def is_time(text: str) -> bool:
-    return is_number(text) or is_date(text) or is_clock(text)
+        """Where in its interval the time is, if a heading says so."""
+        headings = (self.main, self.columns.get("date", ""))
+        return next(filter(None, map(vocabulary.stamp_in, headings)), None)
 
 
 def find_time(table: Table, free: Sequence[str], given: Sequence[str], context: Context) -> TimeParts:
@@ -111,7 +105,20 @@ class _Finder:
                 f"it is not clear which part of the time {listed(unused)} holds. Give a date and a time of day, "
                 "or the year, month, day, hour, minute and second in this order"
             )
+        if form == "clock" and columns.keys().isdisjoint(("date", "year")) and not self._given:
+            self._refuse_unread_days(columns)
         return TimeParts(columns, form)
+
+    def _refuse_unread_days(self, columns: dict[str, str]) -> None:
+        """A column that may tell the days apart must not be passed over."""
+        unread = [name for name in self._free if name not in columns.values() and vocabulary.names_a_day(name)]
+        if unread := [name for name in unread if len(column_of(self._table, name).cells) > 1]:
+            raise self._context.refusal(
+                f"{listed(unread)} may say which day a row is of, but {quoted(self._sample[unread[0]][0])} is not "
+                "understood. Write dates as 2024-03-14, or list the columns of the year, month, day and time in this "
+                "order with --column time=. If the rows run on in order through whole days, "
+                f"give {column_option('time', *columns.values())}"
+            )
 
     def _find_form(self, name: str) -> str:
         cells = self._sample[name]
@@ -124,15 +131,18 @@ class _Finder:
     def _named_parts(self, names: Sequence[str]) -> dict[str, str]:
         """The columns whose heading and numbers both fit a part. The start of an interval comes before its end."""
         found: dict[str, str] = {}
+        headings = set(map(vocabulary.plain, names))
         for name in sorted(names, key=marks_the_end):
             part = time_part(name)
             if vocabulary.plain(name) == "mm" and "year" in found and "month" not in found:
                 part = "month"
             if part == "day" and mostly(self._sample[name], lambda text: weekday_number(text) is not None):
                 part = "weekday"
+            if {"y", "m", "d"} <= headings:
+                part = {"y": "year", "m": "month", "d": "day"}.get(vocabulary.plain(name), part)
             if part and part not in found and self._fits(name, part):
                 found[part] = name
-        if len(self._given) > 2 and all(self._form(name) == "number" for name in self._given if name not in found):
+        if len(self._given) > 2:
             rest = [name for name in self._given if name not in found.values() and self._form(name) == "number"]
             first = 0 if "year" in found or (rest and mostly(self._sample[rest[0]], lambda t: len(t) == 4)) else 3
             open_parts = [part for part in _IN_ORDER[first:] if part not in found]
@@ -143,7 +153,7 @@ class _Finder:
     def _fits(self, name: str, part: str) -> bool:
         cells = self._sample[name]
         if part == "weekday":
-            return mostly(cells, lambda text: weekday_number(text) is not None)
+            return mostly(cells, lambda text: weekday_number(text) is not None or text in tuple("01234567"))
         if part == "slot":
             return mostly(cells, str.isdigit, 0.9) and len(set(column_of(self._table, name).cells)) >= 24
         if part == "month" and mostly(cells, lambda text: text.isalpha() and month_number(text)):
@@ -181,6 +191,10 @@ class _Finder:
             return None
         if not found:
             raise self._no_time(timelike)
+        for coarse, fine in (("hour", "minute"), ("minute", "second")):  # as a stopwatch shows them
+            whole = [name for name in timelike if time_part(name) == coarse and mostly(self._sample[name], str.isdigit)]
+            if whole and fine in named and time_part(found[0]) in ("hour", "minute", "second"):
+                return whole[0]
         if found[0] in named.values() and len({"minute", "second", "hour"} & named.keys()) > 1:
             found = [named[part] for part in ("second", "minute", "hour") if part in named]
         elif stem(found[0]) == "t" and vocabulary.unit_in(found[0]):
@@ -234,12 +248,12 @@ class _Finder:
         return clocks[0] if len(clocks) == 1 and self._is_day(dated) else None
 
     def _whole_time_beside(self, clock: str) -> str | None:
-        """A column with the same times of day, and their dates."""
+        """A column with the same times of day, if in another zone, and their dates."""
         for name in self._free:
             if self._form(name) == "dated" and name not in self._given[1:] and not self._is_day(name):
                 pairs = zip(self._sample[name][:200], self._sample[clock], strict=False)
                 times = [(time_of_day(whole), time_of_day(part)) for whole, part in pairs]
-                if all(a is None or b is None or 0 <= a - b < MINUTE for a, b in times):
+                if len({(a - b) % DAY // MINUTE for a, b in times if a is not None and b is not None}) == 1:
                     return name
         return None
 
@@ -286,7 +300,8 @@ class _Finder:
             values = rough_numbers(self._sample[name][:200]).tolist()
             # Among rows with one stamp, a part of the time keeps rising, and a duration does not.
             ties = [b >= a for s, t, a, b in zip(times, times[1:], values, values[1:], strict=False) if s == t]
-            if name in self._given or (tick >= above and len(set(values)) > 1 and sum(ties) >= 0.9 * len(ties) > 0):
+            sure = name in self._given or (time_part(main) in ("hour", "minute") and self._form(main) == "number")
+            if sure or (tick >= above and len(set(values)) > 1 and sum(ties) >= 0.9 * len(ties) > 0):
                 found[part], tick = name, FINER[part]
         return found
 
@@ -317,8 +332,3 @@ def _rises(cells: Sequence[str], share: float = 0.8) -> bool:
     values = rough_numbers(cells[:200])
     steps = values[1:] - values[:-1]
     return len(steps) < 2 or bool((steps > 0).sum() > share * (steps != 0).sum())
-
-
-def heading_is_utc(name: str) -> bool:
-    """As in "Time (UTC)", and not "Time (UTC+1)"."""
-    return not {"utc", "gmt"}.isdisjoint(words(name)) and not re.search(r"(?i)(utc|gmt) ?[+-] ?\d", name)

@@ -35,6 +35,7 @@ from streaming.units import DAY
 MOST_CELLS = 100_000  # distinct ones that are looked at, where a column's first rows do not settle it
 _ENOUGH_TIMES = 30  # fewer may fall into a pattern by chance
 _BY_CHANCE = 1e-6  # a pattern that is less likely than this is evidence
+_SHORT_YEAR = re.compile(r"\d\d[0-3]\d\d\d[0-2]\d[0-5]\d(?:[0-5]\d)?")
 _NUMERIC_DATE = re.compile(r"(?<![\d./-])\d\d?[-/]\d\d?[-/]\d{4}(?!\d)")
 
 
@@ -65,8 +66,9 @@ def style_of(column: Column, mark: str | None, context: Context, dates: Column |
     unit = options.time_unit or vocabulary.unit_of_times(column.name)
     if unit:
         return TimeStyle(unit, date_order=order, decimal=mark, timezone=timezone)
-    if sum(map(is_compact, first)) > 0.9 * len(first):
+    if sum(is_compact(text + "00" * (len(text) == 10)) for text in first) > 0.9 * len(first):
         return TimeStyle(COMPACT, timezone=timezone)
+    _refuse_short_years(column, context)
     numbers = _numbers(first, mark)
     if not numbers or 2 * sum(map(is_date, first)) > len(first):
         return TimeStyle(None, EARLIEST_EPOCH if any(map(is_date, column.first)) else -MAX_TIME, order, mark, timezone)
@@ -79,6 +81,18 @@ def style_of(column: Column, mark: str | None, context: Context, dates: Column |
     return TimeStyle(_small_unit(column, numbers, mark, dates, context), -MAX_TIME, order, mark, timezone)
 
 
+def _refuse_short_years(column: Column, context: Context) -> None:
+    """2403140715 is also an epoch, but an epoch's last two digits go on past 59."""
+    cells = set(column.first)
+    if len(cells) < _ENOUGH_TIMES or not all(map(_SHORT_YEAR.fullmatch, cells)):
+        return
+    if len(min(cells)) == 12 or _skips_like_a_clock([Decimal(cell[-4:]) for cell in cells], HHMM):
+        raise context.refusal(
+            f"times such as {quoted(column.first[0])} look like a date and a time run together, with a year of two "
+            "digits that may come first or last. Write them as 2024-03-14 07:15"
+        )
+
+
 def _numbers(texts: Iterable[str], mark: str | None) -> list[Decimal]:
     numbers = []
     for text in texts:
@@ -89,10 +103,11 @@ def _numbers(texts: Iterable[str], mark: str | None) -> list[Decimal]:
 
 def _small_unit(column: Column, first: list[Decimal], mark: str | None, dates: Column | None, context: Context) -> str:
     """Numbers too small for an epoch are seconds, unless their digits or a date beside them show another reading."""
-    if min(first) < 0 or max(first) > 240_000:
+    if min(first) < 0 or (max(first) > 240_000 and not (max(first) < 2_500_000 and _are_days(first, False))):
         return "s"
     spreadsheet = all(35_000 < number < 60_000 for number in first)  # 1995 to 2064
-    if not (dates or spreadsheet or _as_clock(first) or _are_days(first, False)):
+    hours = max(first) < 200 and _falls_on_ticks(first, 3_600_000, frame=120_000)
+    if not (dates or spreadsheet or hours or _as_clock(first) or _are_days(first, False)):
         return "s"
     numbers = _numbers(column.cells, mark)
     most, whole = max(numbers), not any(number % 1 for number in numbers)
@@ -123,7 +138,7 @@ def _small_unit(column: Column, first: list[Decimal], mark: str | None, dates: C
         ),
         Candidate("d", "days", "--time-unit d", days and not spreadsheet),
         Candidate("min", "minutes", "--time-unit min", of_day and (360 if several else 0) <= most <= 1440),
-        Candidate("h", "hours", "--time-unit h", of_day and most <= 24),
+        Candidate("h", "hours", "--time-unit h", (of_day and most <= 24) or (hours and other)),
     ]
     example = quoted(next(text for text in column.first if is_number(text)))
     beside = f"may be the time of day of {dates.name!r}" if dates else "can be read in more than one way"
@@ -142,18 +157,25 @@ def _places(numbers: Iterable[Decimal]) -> int:
 
 
 def _are_days(numbers: Sequence[Decimal], spreadsheet: bool) -> bool:
-    """Whether the decimals are rounded minutes, seconds or milliseconds of a day, as seconds are only by chance."""
+    return _falls_on_ticks(numbers, 86_400_000, frame=None if spreadsheet else 120_000)
+
+
+def _falls_on_ticks(numbers: Sequence[Decimal], unit: int, frame: int | None) -> bool:
+    """Whether the decimals are rounded minutes, seconds or milliseconds of a unit, as seconds are only by chance.
+
+    `unit` is in milliseconds, and so is `frame`: seconds that count a film's frames fall on its multiples.
+    """
     numbers = list(set(numbers))
     if not numbers or _places(numbers) < 4:
         return False
     # In milliseconds. A spreadsheet keeps 15 digits, and a float little more.
-    slack = max(Decimal(10) ** -_places(numbers) / 2, max(numbers) / 10**14) * 86_400_000 * Decimal("1.01")
+    slack = max(Decimal(10) ** -_places(numbers) / 2, max(numbers) / 10**14) * unit * Decimal("1.01")
     for tick in (60_000, 1000, 1):
-        misses = [abs((number * 86_400_000).remainder_near(tick)) for number in numbers]
+        misses = [abs((number * unit).remainder_near(tick)) for number in numbers]
         if max(misses) <= slack < tick / Decimal(2):
-            # Eighths of a second fall on a day's ticks exactly, and so do frames of a film but for rounding.
-            frames = [not spreadsheet and abs((n * 86_400_000).remainder_near(120_000)) <= slack for n in numbers]
-            telling = sum(miss > 0 and not frame for miss, frame in zip(misses, frames, strict=True))
+            # Eighths of a second fall on the ticks exactly, and tell nothing.
+            frames = [frame and abs((number * unit).remainder_near(frame)) <= slack for number in numbers]
+            telling = sum(miss > 0 and not is_frame for miss, is_frame in zip(misses, frames, strict=True))
             if float(2 * slack / tick) ** telling < _BY_CHANCE:
                 return True
     return False
@@ -181,6 +203,9 @@ def _skips_like_a_clock(numbers: Collection[Decimal], form: str) -> bool:
     skipped = sum(b // 100 > a // 100 for a, b in pairwise(digits))
     if step in (50, 100) and form == HHMMSS and digits[-1] > 10_000:  # whole minutes
         return _skips_like_a_clock([Decimal(number // 100) for number in digits], HHMM)
+    even = len({b // 100 * 60 + b % 100 - a // 100 * 60 - a % 100 for a, b in pairwise(digits)}) == 1
+    if even and skipped > 1 and len({b - a for a, b in pairwise(digits)}) > 1 and len(digits) >= 8:
+        return True
     return step < 50 and len(digits) >= _ENOUGH_TIMES and skipped >= 1 + (len(digits) < 2 * _ENOUGH_TIMES)
 
 

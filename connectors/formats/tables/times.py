@@ -1,14 +1,12 @@
-"""From the parts of a table's time to nanoseconds, with the days that times of day do not have themselves."""
+"""From the parts of a table's time to nanoseconds."""
 
 import re
-from dataclasses import replace
-from datetime import date, datetime
+from datetime import datetime
 from functools import cached_property, partial
 
 import numpy as np
 
 from connectors.formats import named_dates, vocabulary
-from connectors.formats.candidates import Candidate, choose
 from connectors.formats.contract import Context
 from connectors.formats.numbers import parse_number, rough_numbers
 from connectors.formats.readings import Readings
@@ -17,7 +15,6 @@ from connectors.formats.stamps import (
     HHMM,
     HHMMSS,
     SPREADSHEET,
-    UNITS,
     TimeStyle,
     as_datetime,
     is_clock,
@@ -25,19 +22,19 @@ from connectors.formats.stamps import (
     weekday_number,
 )
 from connectors.formats.tables import cells
-from connectors.formats.tables.block import Block, Table, column_of
-from connectors.formats.tables.midnight import Midnights
-from connectors.formats.tables.time_parts import FINER, TimeParts, heading_is_utc, mostly
+from connectors.formats.tables.block import Block, Table, column_of, mostly
+from connectors.formats.tables.days import EPOCH, Days
+from connectors.formats.tables.time_parts import FINER, TimeParts
 from connectors.formats.text import quoted
+from connectors.formats.vocabulary import heading_is_utc
 from connectors.formats.zones import abbreviated_offset
 from streaming.arrays import Flags, Ints
 from streaming.limits import MAX_INTERVAL, MAX_TIME
 from streaming.units import DAY, HOUR, MINUTE, NS
 
-_EPOCH = date(1970, 1, 1)
 _BLANK = -(2**62) - 1
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]) ?(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
-_BOUNDS = {"hour": 24, "minute": 59, "ms": 10**3 - 1, "us": 10**6 - 1, "ns": 10**9 - 1, "day": 366, "yearday": 366}
+_BOUNDS = {"hour": 10**5, "minute": 59, "ms": 10**3 - 1, "us": 10**6 - 1, "ns": 10**9 - 1, "day": 366, "yearday": 366}
 
 
 class TimeReader:
@@ -45,12 +42,11 @@ class TimeReader:
 
     def __init__(self, parts: TimeParts, table: Table, context: Context) -> None:
         self._parts, self._columns, self._table, self._context = parts, parts.columns, table, context
-        self._has_day = not self._columns.keys().isdisjoint(("date", "day", "yearday", "weekday"))
         self._is_clock = parts.form == "clock"  # which a number may turn out to be too
         self._last_day = _BLANK
         self._first_weekday: int | None = None
-        self._previous = np.empty(0, np.int64)
-        self._midnights = Midnights(context)
+        self._implied = Days(parts, table, context)
+        self._evening = (0, 0)  # the day and the time of the last row that was not at midnight
 
     @cached_property
     def stamp(self) -> str | None:
@@ -68,13 +64,19 @@ class TimeReader:
             time = time + self._part(block, part, FINER[part])
         if name := self._columns.get("half"):
             time = time % (12 * HOUR) + block.numbers(name, _half)
-        if self._has_day:
+        if self._parts.has_day:
             day, local = self._days(block)
+            if self._parts.stamp == "end":
+                days, clocks = np.append(self._evening[0], day), np.append(self._evening[1], time)
+                above = np.maximum.accumulate(np.where(clocks == 0, 0, np.arange(len(clocks))))[1:]
+                self._evening = days[above[-1]], clocks[above[-1]]
+                # A 00:00 that follows an evening under the same date is that day's 24:00.
+                day = day + DAY * ((time == 0) & (day == days[above]) & (clocks[above] > 12 * HOUR))
             time = day + (time % DAY if self._parts.form == "clock" and local is not None and self._dummy else time)
             block.fault(np.abs(time) > MAX_TIME, "the time is outside the years 1824 to 2116")
         if local is None:
             return time, None
-        if name := self._columns.get("zone"):
+        if (name := self._columns.get("zone")) and not heading_is_utc(self._parts.main):
             wall = as_datetime(int(np.median(time[np.abs(time) <= MAX_TIME].tolist() or [0])))
             offset = partial(_zone_offset, wall=wall, timezone=self._context.options.timezone)
             return time - block.numbers(name, offset) * local, None
@@ -90,7 +92,7 @@ class TimeReader:
         own_unit = vocabulary.unit_in(name) or self._parts.form != "number" or "main" not in self._columns
         end = block.times(name, None if own_unit else self._style(block, main))[0]
         start = block.times(main, self._style(block, main))[0] if "main" in self._columns else time
-        if self._is_clock or self._has_day or mostly(self._table.sample[name], is_clock):
+        if self._is_clock or self._parts.has_day or mostly(self._table.sample[name], is_clock):
             length = (end - (start if "main" in self._columns and not self._columns.get("half") else time)) % DAY
         else:
             length = end - start
@@ -102,19 +104,7 @@ class TimeReader:
 
     def dated(self, readings: Readings) -> Readings:
         """The good rows of a block, with days for times that have none."""
-        if self._is_clock or readings.local is not None:
-            self._refuse_twelve_hours(readings.time)
-        if self._has_day:
-            return readings
-        if not self._is_clock:
-            shift = self._days_after_first_file if self._parts.form == "number" and not readings.replication else 0
-            return replace(readings, time=readings.time + shift * DAY) if shift else readings
-        day = self._first_day
-        time = self._midnights.passed(readings, known_day=day is not None)
-        if day is None:
-            return replace(readings, time=time + self._numbered_day * DAY)
-        local = None if heading_is_utc(self._parts.main) else np.ones(len(time), bool)
-        return replace(readings, time=time + (day - _EPOCH).days * DAY, local=local)
+        return self._implied.dated(readings, self._is_clock)
 
     def _style(self, block: Block, name: str) -> TimeStyle:
         days = next((self._columns[part] for part in ("date", "day", "yearday") if part in self._columns), None)
@@ -163,9 +153,9 @@ class TimeReader:
         if name := self._columns.get("weekday"):
             weekday = block.numbers(name, _weekday)
             self._first_weekday = int(weekday[0]) if self._first_weekday is None else self._first_weekday
-            return self._weekdays(weekday), None if self._first_day is None else np.ones(block.size, bool)
+            return self._weekdays(weekday), None if self._implied.first_day is None else np.ones(block.size, bool)
         day = self._part(block, "day" if "day" in self._columns else "yearday", 1)
-        named = self._context.options.date or self._first_day
+        named = self._context.options.date or self._implied.first_day
         year, month = (named.year, named.month) if named else named_dates.month_in_path(self._context.name) or (0, 0)
         month = 1 if "yearday" in self._columns else month
         if "month" not in self._columns and not (month and (year or "year" in self._columns)):
@@ -189,7 +179,7 @@ class TimeReader:
     def _weekdays(self, weekday: Ints) -> Ints:
         """Days from the first row's, which is the named day if there is one."""
         assert self._first_weekday is not None
-        first = (self._first_day - _EPOCH).days if self._first_day else 0
+        first = (self._implied.first_day - EPOCH).days if self._implied.first_day else 0
         return (first + (weekday - self._first_weekday) % 7) * DAY
 
     def _dates(self, block: Block, name: str) -> tuple[Ints, Flags | None]:
@@ -220,67 +210,6 @@ class TimeReader:
         if days and min(days) <= 1 and max(days) >= 28 and len(days) < max(days) - 7:
             raise self._context.refusal(f"{name!r} passes a month's end: give the first day, as in --date 2024-03-14")
 
-    def _refuse_twelve_hours(self, time: Ints) -> None:
-        time, self._previous = np.concatenate([self._previous, time]), time[-1:]
-        rows = np.flatnonzero(np.abs(np.diff(time) + 12 * HOUR) <= 5 * MINUTE)
-        if ((time[rows] % DAY // HOUR == 12) & (time[rows + 1] % DAY // HOUR == 1)).any():
-            cells = column_of(self._table, self._parts.main).cells
-            if not any(re.search(r"(?<![\d:])(1[3-9]|2[0-3]|00):\d\d|[ap]\.?m", cell, re.IGNORECASE) for cell in cells):
-                raise self._context.refusal(
-                    "the times go from 12:59 to 01:00, so the clock has 12 hours, and nothing says AM or PM. "
-                    "Save the times with a 24-hour clock"
-                )
-
-    @cached_property
-    def _first_day(self) -> date | None:
-        """From the option, the file's name or a title, or the one date that the log's other files are named for."""
-        context = self._context
-        if context.options.date:
-            return context.options.date
-        others = context.names.dates if len(context.names.dates) == 1 else [None]
-        named = named_dates.date_in_path(context.name) or named_dates.date_in_titles(self._table.titles) or others[0]
-        if named is None:
-            return None
-        day = self._day_of(named)
-        context.warn("date_found", f"times of day are taken to begin on {day}, for {quoted(named.text)} (see --date)")
-        return day
-
-    def _day_of(self, named: named_dates.NamedDate) -> date:
-        if "" in named.readings or self._context.options.date_order in named.readings:
-            return named.readings.get("") or named.readings[self._context.options.date_order or ""]
-        # Of the two orders, the log's files follow one another in one.
-        spans = {}
-        for order in named.readings:
-            days = sorted(each.readings.get(order) or each.readings[""] for each in (named, *self._context.names.dates))
-            spans[order] = (days[-1] - days[0]).days
-        alone = max(spans.values()) == 0
-        candidates = [
-            Candidate(day, f"{day.day} {day:%B}", f"--date-order {order}", alone or spans[order] == min(spans.values()))
-            for order, day in named.readings.items()
-        ]
-        return choose(f"the date {quoted(named.text)} does not show which number is the day", candidates, self._context)
-
-    @cached_property
-    def _numbered_day(self) -> int:
-        """Among files named like monday.csv and tuesday.csv."""
-        numbers, own = self._context.names.day_numbers, named_dates.day_number(self._context.name)
-        return own - min(numbers) if own is not None and len(numbers) > 1 else 0
-
-    @cached_property
-    def _days_after_first_file(self) -> int:
-        """For daily files whose seconds begin anew at each midnight."""
-        names, named = self._context.names, named_dates.date_in_path(self._context.name)
-        if not (named and names.are_daily and "main" in self._columns):
-            return 0
-        unit = self._context.options.time_unit or vocabulary.unit_in(self._parts.main) or "s"
-        first = rough_numbers(self._table.sample[self._parts.main])
-        if not 0 <= np.nanmin([*first, np.inf]) * UNITS.get(unit, NS) < DAY:
-            return 0
-        days = (self._day_of(named) - min(map(self._day_of, names.dates))).days
-        if days:
-            self._context.warn("date_found", "the times begin anew, and are taken as of the day in each file's name")
-        return days
-
 
 def _half(text: str) -> int:
     if text.strip().lower() not in ("am", "pm"):
@@ -289,7 +218,7 @@ def _half(text: str) -> int:
 
 
 def _weekday(text: str) -> int:
-    if (number := weekday_number(text)) is None:
+    if (number := int(text) if text.strip() in tuple("01234567") else weekday_number(text)) is None:
         raise ValueError(f"{quoted(text)} is not a day of the week")
     return number
 

@@ -5,9 +5,8 @@ import numpy as np
 from connectors.formats import vocabulary
 from connectors.formats.contract import Context
 from connectors.formats.numbers import is_number, rough_numbers
-from connectors.formats.stamps import time_of_day
-from connectors.formats.tables.block import Sample
-from connectors.formats.tables.time_parts import is_time, mostly
+from connectors.formats.stamps import is_time, time_of_day
+from connectors.formats.tables.block import Sample, mostly
 from connectors.formats.vocabulary import stem, words
 from streaming.units import DAY
 
@@ -35,9 +34,7 @@ def refuse_trips(sample: Sample, context: Context) -> None:
         return
     if context.ends == "detectors" and context.wants(context.stem):
         return
-    # Bins follow one another without overlap, each beginning where another ends.
-    begun, ended = set(sample[starts[0]]), set(sample[ends[0]])
-    if len(begun & ended) >= len(ended) / 2 or _have_one_length(sample[starts[0]], sample[ends[0]]):
+    if _are_bins(sample[starts[0]], sample[ends[0]]):
         return
     raise context.refusal(
         f"each row is a whole trip, by {starts[0]!r} and {ends[0]!r}, so these trips' times are known and need no "
@@ -58,10 +55,11 @@ def _has_times(sample: Sample, name: str) -> bool:
     return not has_time and bool(np.mean(numbers % 1 > 0) > 0.5 or np.mean(numbers > 1e9) > 0.5)
 
 
-def _have_one_length(starts: list[str], ends: list[str]) -> bool:
+def _are_bins(starts: list[str], ends: list[str]) -> bool:
+    """Bins have one length, or a few, and trips have many."""
     lengths = set()
     for start, end in zip(starts[:200], ends, strict=False):
         first, last = (rough_numbers([text])[0] if is_number(text) else time_of_day(text) for text in (start, end))
         if first is not None and last is not None:
             lengths.add((last - first) % DAY)
-    return len(lengths) == 1 and len(starts) > 1
+    return len(lengths) <= min(3, len(starts) // 2)

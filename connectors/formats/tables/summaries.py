@@ -1,11 +1,11 @@
-"""Rows that sum up the others or close a report. They hold no readings, and are no faults."""
+"""Rows and columns that sum up the others. They are no faults, and must not be counted a second time."""
 
 import numpy as np
 
 from connectors.formats import vocabulary
 from connectors.formats.contract import Context
-from connectors.formats.numbers import is_absent
-from connectors.formats.tables.block import Block
+from connectors.formats.numbers import is_absent, rough_numbers
+from connectors.formats.tables.block import Block, Sample
 from streaming.arrays import Ints
 from streaming.events import Labels
 
@@ -42,6 +42,17 @@ class SummaryRows:
         if places := list(filter(None, map(block.place, sorted(found)[:5]))):
             self._context.warn("summary_rows", f"left out rows that sum up others, starting with {places[0]}")
         return found
+
+
+def sum_among(sample: Sample, names: list[str]) -> list[str]:
+    """The column, if any, that is the sum of the others, but for a few vehicles that were not classified."""
+    if len(names) < 3 or len(sample[names[0]]) < 10:
+        return []
+    grid = np.nan_to_num(np.column_stack([rough_numbers(sample[name][:200]) for name in names]))
+    largest = int(grid.sum(axis=0).argmax())
+    total, parts = grid[:, largest], grid.sum(axis=1) - grid[:, largest]
+    agrees = (parts <= total) & (total - parts <= total // 20)
+    return [names[largest]] if (total > 0).sum() >= 10 and agrees[total > 0].mean() > 0.9 else []
 
 
 def sums_of_parts(detector: Labels, context: Context) -> list[int]:
