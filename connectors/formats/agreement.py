@@ -53,7 +53,7 @@ class Agreement:
                 f"{findings.undated} has only times of day, and {dated} has dates. "
                 f"Give the day on which it begins, as in --date {as_datetime(first):%Y-%m-%d}"
             )
-        if by_option:
+        if by_option and (self._clocks or findings.undated):  # a simulation's seconds may well be shifted by a bin
             _refuse_a_shift_of_one_bin(ends)
         starts = [next((name for name, each in end.items() if each.first == 0 == each.interval), "") for end in ends]
         if all(starts):

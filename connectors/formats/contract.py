@@ -32,6 +32,7 @@ class Findings:
     # For each way in which tables were read, the columns by role whose names did not settle it.
     guesses: list[dict[str, tuple[str, ...]]] = field(default_factory=list)
     intervals: set[int] = field(default_factory=set)  # those that were found from the spacing of rows
+    wobbles: bool = False  # some stamps were moved to their places, which a given interval would not do
     sparse: dict[int, str] = field(default_factory=dict)  # a source whose counts are instants on a lattice, by its step
     undated: str | None = None  # a source that has times of day and no date
     date_orders: dict[str, str | None] | None = None  # by source: the order that sources like it show

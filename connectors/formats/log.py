@@ -288,9 +288,10 @@ class Log:
         if every < 1 and len(steps := np.diff(np.unique(events.time)).astype(float)):
             covered = float(np.median(steps)) * len(steps) / NS  # which leaves out its long silences
             if covered / every > MAX_PERIODS:
+                longer = format_duration(float(f"{covered / 100:.1g}")).replace(" ", "")
                 raise SojournError(
                     f"--every {format_duration(every)} cuts {format_duration(covered)} of this log into more periods "
-                    f"than the limit of {MAX_PERIODS:,}. Give a longer one, such as --every {covered / 100:.1g}"
+                    f"than the limit of {MAX_PERIODS:,}. Give a longer one, such as --every {longer}"
                 )
 
     def _explain_no_records(self) -> None:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,11 @@ def is_absent(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
+    return len(text) <= 200 and _is_number(text)
+
+
+@lru_cache(maxsize=4096)  # each column's first cells are asked about for one role after another
+def _is_number(text: str) -> bool:
     return any(_with_mark(tidy(text), mark) is not None for mark in ".,")
 
 
@@ -42,7 +48,8 @@ def may_have_thousands(text: str) -> bool:
 def rough_numbers(texts: Iterable[str]) -> Floats:
     """As evidence only: a comma is taken for a decimal mark, and what is no number is NaN."""
     cells = (text.strip().replace(",", ".") for text in texts)
-    return np.array([float(cell) if _PLAIN.fullmatch(cell) else np.nan for cell in cells])
+    numbers = np.array([float(cell) if _PLAIN.fullmatch(cell) else np.nan for cell in cells])
+    return np.where(np.abs(numbers) < 1e30, numbers, np.nan)
 
 
 def parse_number(text: str, mark: str | None = None) -> Decimal:

@@ -25,7 +25,7 @@ def settings_lines(series: Sequence[Series], setup: LinkFile, findings: Findings
     options = setup.options
     given = {name: value for name in option_names() if (value := getattr(options, name, options.extra.get(name)))}
     intervals = {options.interval} if options.interval is not None else findings.intervals
-    if len(intervals) == 1:
+    if len(intervals) == 1 and not findings.wobbles:
         given["interval"] = f"{min(intervals) / NS:.12g}s"
     if options.clock_offset:
         given["clock_offset"] = f"{options.clock_offset}ns"

@@ -36,7 +36,9 @@ def pieces(source: Source, context: "Context", size: int = 1 << 20) -> Iterator[
                 raise context.refusal(f"the text is not valid {encoding} ({error})") from None
             if not stored:
                 return
-            if len(piece) > 4096 and not (piece[:4096].strip(_BLANK) and piece[-4096:].strip(_BLANK)):
+            if len(piece) > 4096 and any(
+                b"\n" in end and not end.strip(_BLANK) for end in (piece[:4096], piece[-4096:])
+            ):
                 blank += len(piece) - len(piece.translate(None, _BLANK))
             if blank > MAX_BLANK:
                 raise context.refusal(f"it has more empty rows than the limit of {MAX_BLANK >> 20} MiB")

@@ -99,6 +99,8 @@ def test_an_answer_that_holds_no_counters(content, cause, tmp_path):
 
 
 def test_a_step_shorter_than_the_scrapes(tmp_path):
-    path = saved(tmp_path, json.dumps(answer(series([k // 4 * 100 for k in range(80)]), TWO[1])), "a.json")
+    path = saved(
+        tmp_path, json.dumps(answer(series([k // 4 * 100 for k in range(77)]), series(range(77), "r2"))), "a.json"
+    )
     assert [each.count for each in read(path, *ENDS) if each.kind == 0] == list(range(0, 2000, 100))
     assert {"step_too_short", "scrape_times"} <= notices(path, *ENDS).keys()

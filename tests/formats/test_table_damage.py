@@ -1,6 +1,7 @@
 """Truncated and altered input is read or refused, and never crashes."""
 
 import contextlib
+import json
 
 import pytest
 from hypothesis import given, settings
@@ -16,8 +17,10 @@ from streaming.limits import MAX_TIME
 from streaming.settings import Settings
 from tests.formats.logs import records_of, saved
 from tests.formats.test_columns import long, wide
+from tests.formats.test_exports import NDW, answer, ndw_lines, series
 from tests.formats.test_link_file import CORRIDOR
 from tests.formats.test_saved_files import CLEAN, RECORDS, VARIANTS
+from tests.formats.traffic import counts
 
 PIECES = [
     *(bytes([byte]) for byte in b'\0\xff\n\r",;:.-+eE09{}[]\\# /*='),
@@ -34,6 +37,12 @@ SAMPLES = {
     "wide": wide("time,A,B"),
     "dates": long("date,time,site,flow,period", lambda t, s, n: f"11/3/2024,1:{t // 6:02} AM,{s},{n * 12},300"),
     "ends": long("start,end,site,count", lambda t, s, n: f"2024-01-01T00:{t // 6:02}Z,2024-01-01T01:00Z,{s},{n}"),
+    "ranges": long("time,site,count", lambda t, s, n: f"2024-01-01 07:{t // 30:02}-07:{t // 30 + 1:02},{s},{n}.5"),
+    "parts": long("year,month,day,hhmm,site,count", lambda t, s, n: f"2024,2,29,07{t // 30:02},{s},{n}"),
+    "clocks": long("weekday,time,site", lambda t, s, n: f"Mon,23:{t // 6:02}:0{n}.25,{s}"),
+    "a day to a row": "Site,Date,0:00,0:15,0:30,Total\nA,13/03/2024,8,7,5,20\nB,13/03/2024,9,4,6,19\nTotal,,17",
+    "ndw": "\n".join([NDW, *ndw_lines(counts(bins=1))]),
+    "prometheus": json.dumps(answer(series([1, 2, 4], "A"))),
 }
 EXAMPLES = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 
@@ -53,7 +62,7 @@ def damaged(draw, sample):
 @given(data=st.data(), skip=st.booleans())
 def test_damaged_tables(sample, data, skip):
     options = ReadOptions(skip_bad_rows=skip, timezone="America/Chicago", date_order="mdy")
-    routes = {} if sample in VARIANTS else {"a": Route(("A",), ("B",))}
+    routes = {} if sample in VARIANTS else {"a": Route(("A*", "*100ra"), ("B",))}
     try:
         batches = MessageReader(LinkFile("", options, routes)).read(data.draw(damaged(SAMPLES[sample])))
     except SojournError as error:

@@ -95,6 +95,12 @@ def test_the_time_of_a_bin(header, tmp_path):
     assert got(binned(tmp_path, header, BIN_TIMES[header])) == truth(BINS)
 
 
+@pytest.mark.parametrize("header", BIN_TIMES)
+def test_the_settings_that_inspect_prints_read_the_same(header, sojourn, tmp_path):
+    path = binned(tmp_path, header, BIN_TIMES[header])
+    assert got(path, "--settings", saved(tmp_path, sojourn("inspect", path).out, "links.toml")) == truth(BINS)
+
+
 EVENT_TIMES = {
     "time": lambda t: repr(serial(t)),
     "timestamp": lambda t: f"{t:%Y%m%dT%H%M%S.%f}Z",
@@ -264,11 +270,12 @@ def test_a_few_digits_may_be_a_clock_or_seconds(tmp_path):
         range(0, 2400, 100),
         range(0, 2000, 50),
         range(0, 3000, 30),
+        [cycle + second for cycle in range(0, 2000, 100) for second in range(1, 45, 2)],
         [frame / 30 for frame in range(1, 30)],
         [f"{45000 + step / 16:.6f}" for step in range(80)],
         [f"{45000 + step * 0.012347:.6f}" for step in range(80)],
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_seconds_stay_seconds(times, tmp_path):
     records = read(table(tmp_path, "time,kind", (f"{time},arrival" for time in times)))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from connectors.formats import tables
+from connectors.formats import tables, vocabulary
 from connectors.formats.contract import Context, Format
 from connectors.formats.numbers import is_absent, parse_number
 from connectors.formats.readings import Readings
@@ -13,6 +13,7 @@ from connectors.formats.source import Source
 from connectors.formats.tables import cells
 from connectors.formats.tables.block import Block, Table
 from connectors.formats.tables.interpret import joined, read_table
+from connectors.formats.tables.summaries import SummaryRows
 from connectors.formats.tables.time_parts import TimeParts
 from connectors.formats.tables.times import TimeReader
 from streaming.arrays import Flags
@@ -26,12 +27,16 @@ _FLOW_ERROR, _SPEED_ERROR = "data_error_intensiteit", "data_error_snelheid"
 _ALL_CLASSES = "anyVehicle"
 
 
+def _spelled(name: str) -> str:
+    return "_".join(vocabulary.words(name))
+
+
 def is_export(names: Collection[str]) -> bool:
-    return {_START, _END, _FLOW} <= {name.lower() for name in names}
+    return {_START, _END, _FLOW} <= set(map(_spelled, names))
 
 
 def _recognise(source: Source) -> bool:
-    likely = tables.is_typed(source) or _FLOW in source.head_text[:20_000].lower()
+    likely = tables.is_typed(source) or "intensiteit" in source.head_text[:20_000].lower()
     return likely and is_export(tables.column_names(source))
 
 
@@ -44,7 +49,7 @@ def read_rows(table: Table, context: Context) -> Iterator[Readings]:
     if context.options.columns.keys() & {"time", "count", "total", "rate"}:
         yield from read_table(table, context)
         return
-    own = {name.lower(): name for name in table.sample}
+    own = {_spelled(name): name for name in table.sample}
     if not is_export(own):
         raise context.refusal(f"an NDW export needs the columns {_START}, {_END} and {_FLOW}")
     site = [own[name] for name in _SITES if name in own][:1]
@@ -57,6 +62,7 @@ def read_rows(table: Table, context: Context) -> Iterator[Readings]:
     times = TimeReader(TimeParts({"main": own[_START]}, "dated"), table, context)
     for block in table.blocks(list(dict.fromkeys([*detector, *(own[name] for name in used if name in own)])), detector):
         time, local = times.read(block)
+        excused = SummaryRows(context).among(block, set(block.faults), [own[_START]], {})
         interval = times.lengths(block, own[_END], time, local)
         flow = block.numbers(own[_FLOW], partial(cells.rate, mark=block.style.mark))
         missing = (flow < 0) | _flagged(block, own.get(_FLOW_ERROR))
@@ -73,7 +79,7 @@ def read_rows(table: Table, context: Context) -> Iterator[Readings]:
         if _CLASS in own and not by_class:  # the other rows count the same vehicles again, by length
             codes, texts = block.texts(own[_CLASS])
             kept = np.array([text == _ALL_CLASSES for text in texts])[codes]
-        good = block.settle()
+        good = block.settle(excused=excused)
         yield readings.take(kept if good is None else kept & good)
 
 

@@ -19,7 +19,10 @@ from streaming.events import Labels
 from streaming.limits import MAX_TIME
 
 MAX_BYTES = 128 << 20
-_MARKS = re.compile(r'"resultType"\s*:|"errorType"\s*:|"metric"\s*:\s*\{[^{}]*\}\s*,\s*"values?"\s*:\s*\[')
+_MARKS = re.compile(
+    r'"resultType"\s*:\s*"(?:matrix|vector|scalar)"|\A\s*\{\s*"status"\s*:\s*"error"\s*,\s*"errorType"|'
+    r'"metric"\s*:\s*\{[^{}]*\}\s*,\s*"values"\s*:\s*\[\s*\['
+)
 _RAW_COUNTER = "Query the counter itself, without rate(), irate() or increase()"
 
 
@@ -55,7 +58,8 @@ def _read(source: Source, context: Context) -> Iterator[Readings]:
         content += piece
         if len(content) > MAX_BYTES:
             raise context.refusal(f"it is larger than the limit of {MAX_BYTES >> 20} MiB: query a part at a time")
-    targets, others, counters = set(), [], 0
+    targets: dict[int, set[str | None]] = {}  # by the time of their series' last value
+    others = []
     try:
         for series in _all_series(content, context):
             stop_if_abandoned()
@@ -63,8 +67,7 @@ def _read(source: Source, context: Context) -> Iterator[Readings]:
             if not context.wants(name):
                 continue
             if readings := _counter(name, series, context):
-                counters += 1
-                targets.add(series.metric.get("instance"))
+                targets.setdefault(int(readings.time[-1]), set()).add(series.metric.get("instance"))
                 yield readings
             elif readings is None:
                 others.append(name)
@@ -72,13 +75,13 @@ def _read(source: Source, context: Context) -> Iterator[Readings]:
         if isinstance(error, SojournError):
             raise
         raise context.refusal(f"this is not a whole answer to a range query ({text.quoted(error)})") from None
-    if others and (context.ends != "rows" or not counters):
+    if others and (context.ends != "rows" or not targets):
         raise context.refusal(
             f"{text.listed(others, 3)} has fractions or often falls, so is no counter. {_RAW_COUNTER}"
         )
     if others:
         context.warn("not_counters", f"left out {text.listed(others, 3)}, which are no counters")
-    if len(targets) > 1:
+    if any(len(some) > 1 for some in targets.values()):
         context.warn(
             "scrape_times",
             "a range query stamps each value with its step, not with its scrape, so two targets may be up to a scrape "

@@ -121,7 +121,8 @@ def _all_ones(count: Ints | None) -> bool:
 def _whole(readings: Readings, thousandths: Ints, context: Context) -> Ints:
     """Fractions are carried on to the detector's next one, so that its sum stays right."""
     as_is = thousandths < 0 if readings.is_total is None else (thousandths < 0) | readings.is_total
-    count, rest = np.divmod(thousandths, SCALE)
+    count = thousandths // SCALE
+    rest = thousandths - count * SCALE
     rows = np.flatnonzero((rest > 0) & ~as_is)
     if len(rows):
         context.warn("fractions", "some counts have fractions, as imputed ones do. They are rounded, keeping their sum")
@@ -263,6 +264,7 @@ def _intervals(readings: Readings, steps: Steps, layout: Layout, stamp: str | No
         return Bins()
     context.warn("interval_found", f"each count is taken to cover {every}, the rows' spacing (see --interval)")
     context.findings.intervals.add(spacing)
+    context.findings.wobbles |= steps.wobbles
     return Bins(spacing, phase=_phase(readings.time, spacing) if steps.wobbles else None)
 
 

@@ -168,6 +168,7 @@ class Block:
         context = self.style.context
         rows = sorted(self.faults.keys() - excused)
         for number, row in enumerate(rows):
+            stop_if_abandoned()
             if (place := self.place(row)) is None:
                 continue
             if not context.options.skip_bad_rows and self._are_many(rows[number:]):

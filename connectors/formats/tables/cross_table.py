@@ -11,20 +11,21 @@ import pyarrow as pa
 from connectors.formats import vocabulary
 from connectors.formats.contract import Context
 from connectors.formats.numbers import is_absent, is_number
-from connectors.formats.stamps import is_bare_date, is_clock, is_date, is_time, weekday_number
+from connectors.formats.stamps import is_bare_date, is_clock, is_date, weekday_number
 from connectors.formats.tables.arrow import as_binary, from_numpy, from_texts
 from connectors.formats.tables.block import SAMPLE_ROWS, Block, Style, Table, mostly
 from connectors.formats.tables.ranges import split_range
 
 VALUE = "volume"
 _NUMBERED = re.compile(r"([^\W\d_]{0,8})[ _]?(\d{1,2})(?:[ _:h]?(\d\d))?(?:[ _]?h)?", re.IGNORECASE)
+_MAY_BE_TIME = re.compile(r"\d|\b(?:mon|tue|wed|thu|fri|sat|sun)", re.IGNORECASE)
 _HALF = re.compile(r"(\d\d?) ?([ap]m)", re.IGNORECASE)
 
 
 def with_cells_as_rows(table: Table, context: Context) -> Table:
     """The table itself, unless its headings are times, or the user has named other columns for the counts."""
     given = {name for role in ("count", "rate", "total") for name in context.options.columns.get(role, ())}
-    if given - {VALUE} or len(table.sample) < 3:
+    if given - {VALUE} or len(table.sample) < 3 or not _MAY_BE_TIME.search(" ".join(table.sample)):
         return table
     names = [name for name, cells in table.sample.items() if all(is_absent(t) or is_number(t) for t in cells[:1])]
     others = [cells for name, cells in table.sample.items() if name not in names]
@@ -50,8 +51,9 @@ def with_cells_as_rows(table: Table, context: Context) -> Table:
 
 def has_times_as_headings(row: Sequence[str]) -> bool:
     """For finding a header, which is otherwise the row that has no values."""
-    times = [cell for cell in row if not is_number(cell) and (is_time(cell) or split_range(cell))]
-    return len(set(times)) == len(times) >= max(len(row) / 2, 3) and row[0] != times[0] and not any(map(is_number, row))
+    times = [cell for cell in row if is_clock(cell) or is_date(cell) or split_range(cell)]
+    alike = len(set(times)) == len(times) >= max(len(row) / 2, 3) and len(set(map(is_date, times))) == 1
+    return alike and row[0] != times[0] and not any(map(is_number, row))
 
 
 def _is_day(text: str) -> bool:

@@ -160,8 +160,12 @@ class _Finder:
             return True
         if part not in _BOUNDS:
             return False
-        digits = r"\d{1,9}(?:[.,]\d*)?" if part == "second" else r"\d{1,9}(?:\.0*)?"
-        return mostly(cells, lambda t: re.fullmatch(digits, t) and float(t.replace(",", ".")) < _BOUNDS[part], 0.9)
+
+        def fits(text: str) -> bool:
+            (number,) = rough_numbers([text]).tolist()
+            return bool(0 <= number < _BOUNDS[part] and (part == "second" or number.is_integer()))
+
+        return mostly(cells, fits, 0.9)
 
     def _main(self, named: dict[str, str]) -> str | None:
         """None where the time of day is in parts."""
@@ -179,7 +183,7 @@ class _Finder:
         worded = [name for name in timelike if vocabulary.names_a_time(name) or stem(name) in vocabulary.END]
         if in_parts:  # beside which a date at midnight is only the day
             by_name, written = ([name for name in some if not self._is_day(name)] for some in (by_name, written))
-            worded = []
+            worded = timelike = []
         lone = timelike if len(timelike) == 1 and timelike[0].isdigit() else []
         in_units = [name for name in timelike if not in_parts and time_part(name) in ("hour", "minute", "second")]
         found = by_name or written or worded or (timelike if self._given else lone or in_units)

@@ -206,7 +206,9 @@ def _skips_like_a_clock(numbers: Collection[Decimal], form: str) -> bool:
     even = len({b // 100 * 60 + b % 100 - a // 100 * 60 - a % 100 for a, b in pairwise(digits)}) == 1
     if even and skipped > 1 and len({b - a for a, b in pairwise(digits)}) > 1 and len(digits) >= 8:
         return True
-    return step < 50 and len(digits) >= _ENOUGH_TIMES and skipped >= 1 + (len(digits) < 2 * _ENOUGH_TIMES)
+    # Behind a signal with a cycle of 100 s, seconds skip alike, but end with its green and not at 59.
+    fills = ((max(number % 100 for number in digits) + step) / 60) ** len(digits) > 1e-3
+    return fills and step < 50 and len(digits) >= _ENOUGH_TIMES and skipped >= 1 + (len(digits) < 2 * _ENOUGH_TIMES)
 
 
 def _date_order(column: Column, context: Context) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from connectors.formats import named_dates, vocabulary
 from connectors.formats.contract import Context
-from connectors.formats.numbers import parse_number, rough_numbers
+from connectors.formats.numbers import is_number, parse_number, rough_numbers
 from connectors.formats.readings import Readings
 from connectors.formats.stamps import (
     COMPACT,
@@ -224,7 +224,7 @@ def _weekday(text: str) -> int:
 
 
 def _month(text: str) -> int:
-    if not 1 <= (number := month_number(text.strip().removesuffix(".0")[:20])) <= 12:
+    if not 1 <= (number := cells.whole(text, ".") if is_number(text) else month_number(text.strip())) <= 12:
         raise ValueError(f"{quoted(text)} is not a month")
     return number
 
