@@ -287,6 +287,11 @@ def test_seconds_that_run_on_past_a_date_are_not_given_it_again(tmp_path):
     assert got(path) == truth(EVENTS, origin=START)
 
 
+def test_a_day_beside_seconds_from_one_origin_changes_nothing(tmp_path):
+    rows = events(hours=1)
+    assert got(single(tmp_path, "time,day", lambda t: f"{(t - START).seconds},14", rows)) == truth(rows, origin=START)
+
+
 def test_a_duration_beside_the_time_is_no_part_of_it(tmp_path):
     rows = events(hours=0.05)
     lengths = iter(range(7919, 10**9, 7919))

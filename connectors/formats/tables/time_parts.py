@@ -32,6 +32,7 @@ _BOUNDS |= {"ms": 10**3, "us": 10**6, "ns": 10**9}
 FINER = {"minute": MINUTE, "second": NS, "ms": 10**6, "us": 10**3, "ns": 1}  # in nanoseconds
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _DAY_PARTS = ("year", "month", "day", "yearday", "weekday")
+_ALSO_DURATIONS = ("ns", "us", "ms", "s", "sec", "secs", "seconds", "min", "mins", "minutes", "mi", "mm")
 _ZONE = re.compile(r"(?:UTC|GMT)?[+-](?:\d\d?(?::\d\d)?|\d{4})|[A-Z]{1,4}[TZ]|UTC")
 
 
@@ -267,9 +268,11 @@ class _Finder:
             return False
         days = day.get("date") or day.get("day") or day.get("yearday") or day["weekday"]
         spans: dict[str, tuple[float, float]] = {}
+        like_clock = True
         for block in self._table.again().blocks([days, number], ()):
             (day_codes, names), (codes, texts) = block.texts(days), block.texts(number)
             values = rough_numbers(texts)[codes]
+            like_clock &= not ((values % 100 >= 60) | (values % 10_000 >= 6000)).any()
             for code, name in enumerate(names[:1000]):
                 some = values[(day_codes == code) & (values == values)]
                 if name and len(some):
@@ -279,11 +282,12 @@ class _Finder:
                 break
         ordered = list(spans.values())[:: 1 if _rises(self._sample[number], 0.5) else -1]
         restarts = any(later[0] < earlier[1] for earlier, later in pairwise(ordered))
-        if len(self._given) == 1:  # the user's word for it
-            return restarts
         unit = vocabulary.unit_of_times(number) or self._context.options.time_unit
-        most = {"ms": 86_400_000, "min": 1440, "h": 24}.get(unit or "", 240_000)
-        return restarts or (len(spans) == 1 and 0 <= ordered[0][0] <= ordered[0][1] <= most)
+        most = {"ms": 86_400_000, "min": 1440, "h": 24}.get(unit or "", 240_000 if like_clock else 86_400)
+        # One whole date is worth adding, for the log's other files. It is not where the user has named the number.
+        one_date = len(spans) == 1 and len(self._given) != 1 and ("year" in day or "date" in day)
+        one_date = one_date and time_part(days) is not None
+        return (restarts or one_date) and all(0 <= low <= high <= most for low, high in ordered)
 
     def _finer(self, main: str, named: dict[str, str]) -> dict[str, str]:
         """Parts below the last one that the main column has, such as the milliseconds beside whole seconds."""
@@ -305,7 +309,8 @@ class _Finder:
             # Among rows with one stamp, a part of the time keeps rising, and a duration does not.
             ties = [b >= a for s, t, a, b in zip(times, times[1:], values, values[1:], strict=False) if s == t]
             sure = name in self._given or (time_part(main) in ("hour", "minute") and self._form(main) == "number")
-            if sure or (tick >= above and len(set(values)) > 1 and sum(ties) >= 0.9 * len(ties) > 0):
+            shown = sum(ties) >= 0.9 * len(ties) and (len(ties) >= 10 or vocabulary.plain(name) not in _ALSO_DURATIONS)
+            if sure or (tick >= above and len(set(values)) > 1 and shown):
                 found[part], tick = name, FINER[part]
         return found
 

@@ -110,7 +110,7 @@ def _small_unit(column: Column, first: list[Decimal], mark: str | None, dates: C
     if not (dates or spreadsheet or hours or _as_clock(first) or _are_days(first, False)):
         return "s"
     numbers = _numbers(column.cells, mark)
-    most, whole = max(numbers), not any(number % 1 for number in numbers)
+    most, whole = max(numbers), not any(number.as_tuple().exponent for number in numbers)
     days = _are_days(_numbers(column.first, mark), spreadsheet)
     clock = _as_clock(numbers, column.cells)
     is_clock = bool(clock and _skips_like_a_clock(numbers, clock))
@@ -124,7 +124,11 @@ def _small_unit(column: Column, first: list[Decimal], mark: str | None, dates: C
     of_day = dates is not None and other and (whole or several)
     brief = spreadsheet and len(numbers) >= _ENOUGH_TIMES and most - min(numbers) < 7
     # Clocks are read to the millisecond, microsecond or nanosecond; a spreadsheet's days have any number of places.
-    doubtful = brief and max(-int(number.as_tuple().exponent) for number in numbers) not in (0, 1, 2, 3, 6, 9)
+    doubtful = (
+        brief
+        and most - min(numbers) > 0.01
+        and max(-int(number.as_tuple().exponent) for number in numbers) not in (0, 1, 2, 3, 6, 9)
+    )
     candidates = [
         Candidate("s", "seconds", "--time-unit s", other and not (several and most <= 2400)),
         Candidate(
