@@ -2,13 +2,16 @@
 PYTHON ?= python3 python3.14 python3.13 python3.12 python3.11
 BIN := .venv/bin
 
-.PHONY: demo test check broker install
+.PHONY: demo test test-cluster check broker install
 
 demo: install
 	@$(BIN)/sojourn demo
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not cluster"
+
+test-cluster: .venv/.dev
+	$(BIN)/pytest -m cluster tests/kafka_service
 
 check: .venv/.dev
 	$(BIN)/ruff check .

@@ -36,24 +36,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("stale-after", "call a link stale once it has been silent for D (default: 15m)"),
     ):
         add(f"--{flag}", type=duration, default=getattr(Service, flag.replace("-", "_")), metavar="D", help=summary)
-    summary = "refuse more links than this in one worker (default: %(default)s)"
+    summary = "set new links aside once a worker has this many (default: %(default)s)"
     add("--max-links", type=kafka_options.positive, default=Service.max_links, metavar="N", help=summary)
     add("--skip-link", action="append", default=[], metavar="LINK", help="set this link's messages aside; repeatable")
+    summary = "tell the group's workers to start this link afresh, and exit; repeatable"
+    add("--restart-link", action="append", default=[], metavar="LINK", help=summary)
     add_estimation_arguments(parser)
     add_output_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from connectors.kafka.worker import Worker
+    from connectors.kafka.worker import Worker, ask_restart
 
     service = _service(arguments)
+    if arguments.restart_link:
+        with kafka_options.connect(arguments) as cluster:
+            ask_restart(cluster, service, arguments.restart_link)
+        note(f"the workers of {service.group} will start {', '.join(map(repr, arguments.restart_link))} afresh")
+        return 0
     with ExitStack() as stack:
         outputs = stack.enter_context(outputs_from(arguments))
         view = None
         if arguments.listen is not None:
-            from connectors.report.live import LiveView
+            from connectors.kafka.monitoring import WorkerView
 
-            view = stack.enter_context(LiveView(arguments.listen, service.settings.timezone))
+            view = stack.enter_context(WorkerView(arguments.listen, service.settings.timezone))
             note(f"serving on {view.url}")
         cluster = kafka_options.connect(arguments, endless=service.until_idle is None)
         stack.enter_context(kafka_options.stopping_on_signals(cluster))
@@ -68,6 +75,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _service(arguments: argparse.Namespace) -> Service:
     if arguments.group is not None and not re.fullmatch(r"[A-Za-z0-9._-]+", arguments.group):
         raise SojournError("--group becomes part of a topic's name: use letters, digits, '.', '_' and '-'")
+    if arguments.restart_link and arguments.group is None:
+        raise SojournError("--restart-link needs the --group whose link it is")
+    if "," in arguments.topic or len(set(arguments.topics)) > 1:
+        raise SojournError("consume reads one topic: merge several into one with `sojourn relay --topic A --topic B`")
     setup = link_file.load(arguments.settings) if arguments.settings else link_file.LinkFile()
     settings = settings_from(arguments)
     settings = replace(settings, timezone=settings.timezone or setup.options.timezone)

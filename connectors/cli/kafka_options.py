@@ -22,11 +22,21 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def add_cluster_arguments(parser: argparse.ArgumentParser, topic: str) -> argparse._ArgumentGroup:
+class _Topics(argparse.Action):
+    """`topic` is the last that was given, and `topics` has them all."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, value: object, option: object = None) -> None:
+        namespace.topic, namespace.topics = value, [*namespace.topics, value]
+
+
+def add_cluster_arguments(
+    parser: argparse.ArgumentParser, topic: str, *, required: bool = True
+) -> argparse._ArgumentGroup:
+    parser.set_defaults(topics=[])
     group = parser.add_argument_group("Kafka")
     add = group.add_argument
     add("--bootstrap", required=True, metavar="HOST:PORT", help="a broker, or several with commas between them")
-    add("--topic", required=True, help=topic)
+    add("--topic", action=_Topics, required=required, help=topic)
     add("--kafka-config", type=Path, metavar="FILE", help=f"TLS and SASL settings in TOML; or set {PREFIX}*")
     return group
 
@@ -43,10 +53,11 @@ def add_service_arguments(group: argparse._ArgumentGroup) -> None:
     add("--accept-loss", action="store_true", help="go on where retention has removed records that were never read")
 
 
-def dead_letter_topic(arguments: argparse.Namespace) -> str:
-    """It also refuses a command that would read what it writes."""
-    name = arguments.dead_letter_topic or f"{arguments.topic}.dead-letters"
-    if len({arguments.topic, arguments.output_topic, name}) < 3:
+def dead_letter_topic(arguments: argparse.Namespace, topic: str | None = None) -> str:
+    """For one input, by default --topic. It also refuses a command that would read what it writes."""
+    topic = topic or arguments.topic
+    name = arguments.dead_letter_topic or f"{topic}.dead-letters"
+    if len({topic, arguments.output_topic, name}) < 3:
         raise SojournError("--topic, --output-topic and --dead-letter-topic must be three different topics")
     return str(name)
 

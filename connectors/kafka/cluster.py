@@ -5,13 +5,13 @@ import re
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka import KafkaAdminClient, KafkaConsumer, errors
 from kafka.admin import ConfigResource
 
+from connectors.kafka.clients import Producer
 from streaming.errors import SojournError
 
 Result = TypeVar("Result")
@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 FETCH_BYTES = 2 << 20
 CONNECT_SECONDS = 5
 STOP_SECONDS = 10  # how long a process that was told to stop still waits for an absent broker
+STALL_SECONDS = 15  # a client that gets nowhere for so long is replaced by a new one
+PASSING = (errors.RetriableError, errors.UnknownBrokerIdError)  # the second, for a broker that has left the cluster
 
 _TOPIC_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:(?P<port>\d{1,5}))?")
@@ -29,6 +31,8 @@ class Topic:
     name: str
     id: str  # a topic that is deleted and made again has another
     partitions: int
+    copies: int = field(default=1, compare=False)  # the replication factor
+    leaderless: frozenset[int] = field(default=frozenset(), compare=False)
 
 
 class Cluster:
@@ -47,7 +51,8 @@ class Cluster:
         self._patience = patience
         self._stopped_at: float | None = None
         self._noted_at = -float("inf")
-        self._closing = ExitStack()
+        self._clients: list[KafkaConsumer | Producer] = []
+        self._admin: KafkaAdminClient | None = None
 
         servers = [server.strip() for server in bootstrap.split(",")]
         if not all(match and int(match["port"] or 0) < 2**16 for match in map(_ADDRESS.fullmatch, servers)):
@@ -57,7 +62,9 @@ class Cluster:
             "client_id": "sojourn",
             "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
             "reconnect_backoff_max_ms": 1000,
-            "request_timeout_ms": 15_000,
+            "request_timeout_ms": 10_000,
+            # The client does not always ask who leads a partition when it is told that the leader has moved.
+            "metadata_max_age_ms": 5000,
         }
 
     def __enter__(self) -> Self:
@@ -67,14 +74,20 @@ class Cluster:
         try:
             self._admin = KafkaAdminClient(**self._config)
         except (errors.KafkaError, OSError) as error:
-            raise SojournError(failure.explain(self.bootstrap, error)) from None
+            raise SojournError(
+                failure.explain(self.bootstrap, error, self._config.get("security_protocol", ""))
+            ) from None
         finally:
             logger.removeHandler(failure)
-        self._closing.callback(self._admin.close)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._closing.close()
+        while self._clients:
+            self.close(self._clients[-1])
+        if self._admin:
+            self._admin.close()
+        if isinstance(error, errors.AuthorizationError):
+            raise SojournError(f"Kafka at {self.bootstrap} denied access ({error}): check this user's ACLs") from None
         if isinstance(error, errors.KafkaError):
             raise SojournError(f"Kafka at {self.bootstrap}: {error}") from None
 
@@ -100,10 +113,10 @@ class Cluster:
             "fetch_max_wait_ms": 100,
         }
         consumer = self.persist(lambda: KafkaConsumer(**self._config, **safe | options))
-        self._closing.callback(consumer.close, autocommit=False, timeout_ms=2000)
+        self._clients.append(consumer)
         return consumer
 
-    def producer(self, **options: Any) -> KafkaProducer:
+    def producer(self, **options: Any) -> Producer:
         safe = {
             "acks": "all",
             "allow_auto_create_topics": False,
@@ -114,11 +127,18 @@ class Cluster:
             "batch_size": 256 << 10,
             "linger_ms": 5,
         }
-        producer = self.persist(lambda: KafkaProducer(**self._config, **safe | options))
-        self._closing.callback(_close, producer)
-        if "transactional_id" in options:
-            _keep_transaction_requests(producer)
+        producer = self.persist(lambda: Producer(**self._config, **safe | options))
+        self._clients.append(producer)
         return producer
+
+    def close(self, client: KafkaConsumer | Producer) -> None:
+        """End one of this cluster's clients before the rest."""
+        if client in self._clients:
+            self._clients.remove(client)
+            if isinstance(client, Producer):
+                client.close(timeout=1)
+            else:
+                client.close(autocommit=False, timeout_ms=2000)
 
     def persist(self, action: Callable[[], Result], topic: str | None = None) -> Result:
         """Repeat an action for as long as its failures are of the kind that pass, and the topic it needs exists."""
@@ -126,14 +146,14 @@ class Cluster:
         while True:
             try:
                 return action()
-            except errors.RetriableError:
+            except PASSING:
                 self.keep_waiting(began, topic)
                 time.sleep(0.1)
 
-    def keep_waiting(self, since: float, topic: str | None = None) -> None:
-        """Raise if it is time to give up on a broker that has not answered since then."""
+    def keep_waiting(self, since: float, topic: str | None = None, cause: str | None = None) -> None:
+        """Raise if it is time to give up on a broker that has not answered since then, or on another `cause`."""
         now = time.monotonic()
-        message = f"Kafka at {self.bootstrap} has not answered for {now - since:.0f} s"
+        message = f"{cause or f'Kafka at {self.bootstrap} has not answered'} for {now - since:.0f} s"
         if self._stopped_at is not None and now - max(since, self._stopped_at) > STOP_SECONDS:
             raise SojournError(f"{message}: stopping without it")
         if self._patience is not None and now - since > self._patience:
@@ -145,12 +165,12 @@ class Cluster:
             self.topic(topic)  # the client would wait for ever for one that has been deleted
 
     def wait_for(self, call: Callable[[], None]) -> None:
-        """Run one of the client's calls that have no timeout, giving up as `keep_waiting` says."""
+        """Run one of the client's calls that have no timeout, giving up as `keep_waiting` says, or on a stall."""
         raised: list[Exception] = []
 
         def attempt() -> None:
             try:
-                self.persist(call)
+                call()
             except Exception as error:
                 raised.append(error)
 
@@ -159,6 +179,8 @@ class Cluster:
         thread.start()
         while thread.is_alive():
             self.keep_waiting(began)
+            if time.monotonic() - began > STALL_SECONDS:
+                raise errors.KafkaTimeoutError(f"no answer for {STALL_SECONDS} s")
             thread.join(0.5)
         if raised:
             raise raised[0]
@@ -166,7 +188,7 @@ class Cluster:
     def find_topic(self, name: str) -> Topic | None:
         if not _TOPIC_NAME.fullmatch(name):
             raise SojournError(f"{name!r} cannot name a topic: use up to 249 letters, digits, '.', '_' and '-'")
-        return self.persist(lambda: self._describe(name))
+        return self._ask(lambda admin: self._describe(admin, name))
 
     def topic(self, name: str) -> Topic:
         # A broker that has just started, or just been asked to make the topic, may not know it yet.
@@ -176,14 +198,20 @@ class Cluster:
             time.sleep(0.1)
         raise SojournError(f"Kafka at {self.bootstrap} has no topic {name}: check the name, or publish to it first")
 
-    def ensure_topic(self, name: str, partitions: int = 1, configs: Mapping[str, str] | None = None) -> Topic:
-        """The topic as it is, or else a new one with the cluster's default replication."""
+    def ensure_topic(
+        self, name: str, partitions: int = 1, configs: Mapping[str, str] | None = None, *, copies: int | None = None
+    ) -> Topic:
+        """The topic as it is, or else a new one with so many copies: by default, as many as the cluster says."""
         if found := self.find_topic(name):
+            if copies and found.copies < copies:
+                self.note(
+                    f"the topic {name} has a replication factor of {found.copies}, where {copies} was wanted, so the "
+                    "loss of a broker can stop the work: raise it with kafka-reassign-partitions"
+                )
             return found
+        wanted = {"num_partitions": partitions, "configs": configs or {}, "replication_factor": copies or -1}
         try:
-            self.persist(
-                lambda: self._admin.create_topics({name: {"num_partitions": partitions, "configs": configs or {}}})
-            )
+            self._ask(lambda admin: admin.create_topics({name: wanted}))
         except errors.TopicAlreadyExistsError:
             pass  # another worker was quicker
         except errors.KafkaError as error:
@@ -193,19 +221,51 @@ class Cluster:
     def grow_topic(self, name: str, partitions: int) -> None:
         while self.topic(name).partitions < partitions:
             try:
-                self.persist(lambda: self._admin.create_partitions({name: partitions}))
+                self._ask(lambda admin: admin.create_partitions({name: partitions}))
             except errors.InvalidPartitionsError:
                 time.sleep(0.1)  # it has grown, and the broker that we asked has yet to hear
             except errors.KafkaError as error:
                 raise SojournError(f"the topic {name} needs {partitions} partitions: {type(error).__name__}") from None
 
-    def topic_setting(self, name: str, setting: str) -> str | None:
-        resource = ConfigResource("topic", name, [setting])
-        found = self.persist(lambda: self._admin.describe_configs([resource], config_filter="all"))
-        return found["topic"][name].get(setting, {}).get("value")
+    def has_committed(self, group: str, topic: Topic) -> bool:
+        """Whether the group has committed an offset in any of the topic's partitions."""
+        offsets = self._ask(lambda admin: admin.list_group_offsets(group)).get(group, {})
+        return any(each.topic == topic.name and at.offset > 0 for each, at in offsets.items())
 
-    def _describe(self, name: str) -> Topic | None:
-        (found,) = self._admin.describe_topics([name])
+    def cleanup_policy(self, name: str) -> set[str] | None:
+        """Which of "compact" and "delete" the topic has, or None if this user may not ask."""
+        resource = ConfigResource("topic", name, ["cleanup.policy"])
+        # The client hides the broker's error, which may also be that it has yet to hear of a new topic.
+        for _ in range(5):
+            found = self._ask(lambda admin: admin.describe_configs([resource], config_filter="all"))
+            if policy := found["topic"][name].get("cleanup.policy", {}).get("value"):
+                return {word.strip() for word in policy.split(",")}
+            time.sleep(0.1)
+        self.note(f"could not check the cleanup.policy of the topic {name}: that needs DescribeConfigs on it")
+        return None
+
+    def refuse_compaction(self, name: str) -> None:
+        """For a topic of records, of which compaction would keep only each key's last."""
+        if "compact" in (self.cleanup_policy(name) or ()):
+            raise SojournError(
+                f"the topic {name} is compacted (cleanup.policy), and compaction keeps only the last message of each "
+                "key, so counts would be wrong: use a topic with cleanup.policy=delete"
+            )
+
+    def _ask(self, question: Callable[[KafkaAdminClient], Result]) -> Result:
+        def attempt() -> Result:
+            admin = self._admin = self._admin or KafkaAdminClient(**self._config)
+            try:
+                return question(admin)
+            except PASSING:
+                self._admin = None  # it would go on asking the same broker
+                admin.close()
+                raise
+
+        return self.persist(attempt)
+
+    def _describe(self, admin: KafkaAdminClient, name: str) -> Topic | None:
+        (found,) = admin.describe_topics([name])
         error = errors.for_code(found["error_code"])
         if error is errors.UnknownTopicOrPartitionError:
             return None
@@ -213,34 +273,11 @@ class Cluster:
             if issubclass(error, errors.RetriableError):
                 raise error
             raise SojournError(f"Kafka at {self.bootstrap} refused the topic {name}: {error.__name__}")
-        return Topic(name, str(found.get("topic_id")), len(found["partitions"]))
-
-
-def _keep_transaction_requests(producer: KafkaProducer) -> None:
-    """kafka-python 3.0 forgets a transaction's request if connecting to the coordinator raises, and then hangs.
-
-    It does retry when told that the coordinator is not ready, so a failed connection is reported that way.
-    """
-    client = producer._sender._client
-    await_ready = client.await_ready
-
-    def is_ready(*arguments: Any, **options: Any) -> bool:
-        try:
-            return bool(await_ready(*arguments, **options))
-        except errors.KafkaConnectionError:
-            time.sleep(0.1)  # its caller tries again at once
-            return False
-
-    client.await_ready = is_ready
-
-
-def _close(producer: KafkaProducer) -> None:
-    try:
-        producer.close(timeout=1)
-    except errors.KafkaTimeoutError:
-        # Whatever is unsent here belongs to work that has already failed. Without this, the exit would try again.
-        producer._sender.force_close()
-        producer._closed = True
+        parts = found["partitions"]
+        # While a partition is being moved, it lists its old and its new brokers.
+        copies = min(len(part["replica_nodes"]) for part in parts)
+        leaderless = frozenset(part["partition_index"] for part in parts if part["leader_id"] < 0)
+        return Topic(name, str(found.get("topic_id")), len(parts), copies, leaderless)
 
 
 class _ConnectionFailure(logging.Handler):
@@ -253,9 +290,14 @@ class _ConnectionFailure(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         self.causes += [argument for argument in record.args or () if isinstance(argument, Exception)]
 
-    def explain(self, bootstrap: str, error: Exception) -> str:
-        if any(isinstance(cause, errors.SaslAuthenticationFailedError) for cause in self.causes):
-            return f"Kafka at {bootstrap} refused the login: check the user, the password and the mechanism"
+    def explain(self, bootstrap: str, error: Exception, protocol: str) -> str:
+        refusals = errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError
+        advice = "check the user, the password and the mechanism"
+        if any(isinstance(cause, refusals) for cause in self.causes):
+            return f"Kafka at {bootstrap} refused the login: {advice}"
+        # A broker hangs up right after its refusal, and the client drops an answer that comes with the hang-up.
+        if protocol.startswith("SASL") and any("socket disconnected" in str(cause) for cause in self.causes):
+            return f"Kafka at {bootstrap} refused the login, or hung up: {advice}, and that the port is for {protocol}"
         cause = str([*self.causes, error][0]).removeprefix("KafkaConnectionError: ")
         return (
             f"cannot connect to Kafka at {bootstrap} ({cause}): check that a broker is running there, "

@@ -13,8 +13,9 @@ _KEPT_REASON = 1000
 
 
 class DeadLetters:
-    def __init__(self, cluster: Cluster, sender: Sender, topic: str) -> None:
+    def __init__(self, cluster: Cluster, sender: Sender, topic: str, copies: int | None = None) -> None:
         self.count = 0
+        self._copies = copies
         self._cluster = cluster
         self._sender = sender
         self._topic = topic
@@ -23,7 +24,7 @@ class DeadLetters:
 
     def ensure_topic(self) -> None:
         if not self._exists:
-            self._cluster.ensure_topic(self._topic)
+            self._cluster.ensure_topic(self._topic, copies=self._copies)
             self._exists = True
 
     def send(self, message: ConsumerRecord, value: bytes | None, reason: str) -> None:

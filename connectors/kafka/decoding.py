@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 from kafka.consumer.fetcher import ConsumerRecord
 
+from connectors.kafka.framing import unframed
 from connectors.kafka.records import NO_SPEED, Columns, Record, SingleEvent, key_name
 from streaming.arrays import Flags, Ints
 from streaming.events import Events, Labels
@@ -75,8 +76,8 @@ def _read_all(messages: Sequence[ConsumerRecord]) -> list[Any] | None:
     values = [message.value or b"" for message in messages]
     if max(map(len, values)) <= MAX_MESSAGE_BYTES:
         for read in (_decode_single_events, _decode_message):
-            with suppress(*_UNREADABLE):
-                return list(map(read, values))
+            with suppress(ValueError, *_UNREADABLE):
+                return list(map(read, map(unframed, values) if values[0][:1] == b"\0" else values))
     return None
 
 
@@ -92,6 +93,11 @@ def _salvage(message: ConsumerRecord, rejects: list[Reject]) -> list[Record]:
     value = message.value or b""
     if len(value) > MAX_MESSAGE_BYTES:
         reject(value, f"the message has {len(value):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}")
+        return []
+    try:
+        value = unframed(value)
+    except ValueError as error:
+        reject(value, str(error))
         return []
     items: Sequence[bytes | msgspec.Raw] = [value]
     with suppress(*_UNREADABLE):

@@ -11,6 +11,8 @@ from streaming.events import DEFAULT_LINK, KINDS, Events, Labels
 from streaming.units import NS
 
 RECORDS_PER_MESSAGE = 1000
+# A message of no records with this header says that some were lost on their way to its partition.
+LOSS_HEADER, NO_RECORDS = "sojourn-loss", b"[]"
 
 
 def messages_of(batches: Iterable[Events], most: int = RECORDS_PER_MESSAGE) -> Iterator[tuple[bytes, bytes]]:

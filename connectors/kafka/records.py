@@ -14,6 +14,7 @@ from connectors.formats.tables.block import distinct
 from connectors.formats.tables.time_columns import read_regular
 from connectors.formats.text import quoted
 from connectors.formats.vocabulary import kind_of
+from connectors.kafka.framing import unframed_key
 from streaming.arrays import Flags, Floats, Ints
 from streaming.events import ARRIVAL, DEFAULT_LINK, DEPARTURE, MISSING, UNREADABLE, Events, Labels
 from streaming.limits import MAX_NAME, MAX_TIME
@@ -52,7 +53,7 @@ def _link_name(text: str) -> str:
 
 
 def key_name(key: bytes) -> str:
-    return _link_name(key.decode())
+    return _link_name(unframed_key(key).decode())
 
 
 class Columns:
@@ -150,7 +151,7 @@ class Columns:
         for code, cell in enumerate(numbers):
             try:
                 parsed.append(parse(cell))
-            except ValueError as error:
+            except (ValueError, ArithmeticError) as error:
                 parsed.append(blank)
                 causes[code] = f"in the {name}, {error}"
         if causes:

@@ -22,3 +22,7 @@ class Service:
     max_links: int = 10_000
     skipped_links: frozenset[str] = frozenset()
     accept_loss: bool = False
+
+    @property
+    def state_topic(self) -> str:
+        return f"{self.topic}.{self.group}.state"

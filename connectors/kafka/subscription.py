@@ -1,51 +1,62 @@
-"""Reading a topic as a member of a group, or alone, always from offsets that the caller chooses."""
+"""Reading topics as a member of a group, or alone, always from offsets that the caller chooses."""
 
-from collections.abc import Callable, Collection, Mapping
+import time
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
-from kafka.errors import OffsetOutOfRangeError
+from kafka.errors import KafkaError, OffsetOutOfRangeError
 
-from connectors.kafka.cluster import Cluster, Result, Topic
+from connectors.kafka import cluster as connection
+from connectors.kafka.clients import Assignor
+from connectors.kafka.cluster import PASSING, Cluster, Topic
 from streaming.errors import SojournError
 
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    partitions: set[int]
+    partitions: set[TopicPartition]
     after_absence: bool  # the group went on without us, so others may have got further in any of them
 
 
 class Subscription(ConsumerRebalanceListener):
-    """Partitions are numbers here. One that is newly assigned gives no records until `start` is called for it.
+    """A partition that is newly assigned gives no records until `start` is called for it.
 
     With `share`, the group divides the partitions among its members. Without, this reader takes them all, and a
-    group only shows its progress to Kafka's tools.
+    group only shows its progress to Kafka's tools. A partition that cannot be reached holds up no other.
     """
 
-    def __init__(self, cluster: Cluster, topic: Topic, group: str | None, *, share: bool, accept_loss: bool) -> None:
-        self._topic = topic
+    def __init__(
+        self, cluster: Cluster, topics: Sequence[Topic], group: str | None, *, share: bool, accept_loss: bool
+    ) -> None:
+        self.losses: dict[TopicPartition, int] = {}  # where reading went on after lost records; the caller clears it
         self._cluster = cluster
         self._group = group
         self._share = share
         self._accept_loss = accept_loss
-        self._assigned: set[int] | None = None
+        self._assigned: set[TopicPartition] | None = None
         self._lost = True
+        # Stalls are timed by the seconds spent in polls, so that the caller's own slow work is not taken for one.
+        self._polled = self._settled_at = 0.0
+        self._stuck: dict[TopicPartition, tuple[int | None, float]] = {}
         self._consumer = cluster.consumer(
             group_id=group,
             session_timeout_ms=cluster.session_timeout_ms,
             heartbeat_interval_ms=min(1000, cluster.session_timeout_ms // 5),
             max_poll_interval_ms=15 * 60 * 1000,
             fetch_min_bytes=64 << 10,  # a trickle then comes ten times a second, not record by record
+            partition_assignment_strategy=[Assignor({topic.name: topic.partitions for topic in topics})],
         )
+        everything = [TopicPartition(topic.name, number) for topic in topics for number in range(topic.partitions)]
         if share:
-            self._consumer.subscribe([topic.name], listener=self)
-            # This fetches the topic's metadata. A leader that joins without it assigns nothing, and may stall.
-            self.ends(range(topic.partitions))
+            self._consumer.subscribe([topic.name for topic in topics], listener=self)
+            # This fetches the metadata. A leader that joins without it joins once more when it comes.
+            self.ends(everything, topics)
         else:
-            self._consumer.assign([self._partition(number) for number in range(topic.partitions)])
-            self.on_partitions_assigned(self._consumer.assignment())
+            self._consumer.assign(everything)
+            self.on_partitions_assigned(everything)
 
     # The client calls these three on the thread that sends heartbeats, so the work is left to whoever polls.
 
@@ -59,14 +70,14 @@ class Subscription(ConsumerRebalanceListener):
         for partition in assigned:
             self._consumer.pause(partition)
             self._consumer.seek(partition, 0)  # or the client would look for a committed offset
-        self._assigned = {partition.partition for partition in assigned}
+        self._assigned = set(assigned)
 
     def new_assignment(self) -> Assignment | None:
         """What the group has handed us since the last call, if anything."""
         if self._assigned is None:
             return None
         assignment = Assignment(self._assigned, after_absence=self._lost and self._share)
-        self._assigned, self._lost = None, False
+        self._assigned, self._lost, self._stuck, self._settled_at = None, False, {}, self._polled
         return assignment
 
     @property
@@ -74,58 +85,83 @@ class Subscription(ConsumerRebalanceListener):
         """Until then, poll and do little else: the client throws away a join that completes between two polls."""
         return self._assigned is None and (not self._share or self._consumer.group_metadata().state == "<stable>")
 
-    def start(self, number: int, offset: int | None) -> None:
+    @property
+    def stalled(self) -> bool:
+        """Whether the client has long failed to join its group, or to fetch records that are there."""
+        joining = self._polled - self._settled_at - self._cluster.session_timeout_ms / 1000
+        fetching = max((self._polled - since for _, since in self._stuck.values()), default=0.0)
+        return joining > connection.STALL_SECONDS / 3 or fetching > connection.STALL_SECONDS
+
+    def start(self, partition: TopicPartition, offset: int | None) -> None:
         """Read on from this offset, or from the oldest record."""
-        partition = self._partition(number)
-        self._consumer.seek(partition, self._beginning(partition) if offset is None else offset)
+        if offset is None:
+            self._consumer.seek_to_beginning(partition)
+        else:
+            self._consumer.seek(partition, offset)
         self._consumer.resume(partition)
 
-    def hold(self, number: int, held: bool) -> None:
-        (self._consumer.pause if held else self._consumer.resume)(self._partition(number))
+    def hold(self, partition: TopicPartition, held: bool) -> None:
+        (self._consumer.pause if held else self._consumer.resume)(partition)
 
-    def poll(self) -> dict[int, list[ConsumerRecord]]:
+    def poll(self) -> dict[TopicPartition, list[ConsumerRecord]]:
+        began = time.monotonic()
         try:
-            polled = self._persist(lambda: self._consumer.poll(200))
+            return dict(self._consumer.poll(200))
         except OffsetOutOfRangeError as error:
             for partition, offset in error.args[0].items():
                 self._pass_loss(partition, offset)
-            return {}
-        return {partition.partition: records for partition, records in polled.items()}
+        except PASSING:
+            time.sleep(0.1)
+        finally:
+            self._polled += min(time.monotonic() - began, 1.0)  # the process may have been paused
+            if self.settled:
+                self._settled_at = self._polled
+        return {}
 
-    def position(self, number: int) -> int:
-        """The offset after all that was polled, or 0 while it is in doubt. It passes transactions' markers too."""
-        return self._persist(lambda: self._consumer.position(self._partition(number), 0)) or 0
+    def position(self, partition: TopicPartition) -> int | None:
+        """The offset after all that was polled, or None while it is in doubt. It passes transactions' markers too."""
+        try:
+            position: int | None = self._consumer.position(partition, 0)
+        except PASSING:
+            return None
+        return position
 
-    def ends(self, numbers: Collection[int]) -> dict[int, int]:
-        partitions = [self._partition(number) for number in numbers]
-        ends = self._persist(lambda: self._consumer.end_offsets(partitions, 2000))
-        return {partition.partition: end for partition, end in ends.items()}
+    def ends(self, partitions: Collection[TopicPartition], topics: Sequence[Topic]) -> dict[TopicPartition, int]:
+        """Of those partitions whose leaders answer. `topics` tell which have none."""
+        leaderless = {TopicPartition(topic.name, number) for topic in topics for number in topic.leaderless}
+        ends: dict[TopicPartition, int] = {}
+        # The client raises KeyError for a partition that has just lost its leader.
+        with suppress(KeyError, *PASSING):
+            ends = self._consumer.end_offsets([each for each in partitions if each not in leaderless], 2000)
+        stuck, self._stuck = self._stuck, {}
+        for partition in (self._consumer.assignment() - self._consumer.paused() - leaderless) & set(partitions):
+            position = self.position(partition)
+            if position is None or position < ends.get(partition, position + 1):
+                before, since = stuck.get(partition, (-1, 0.0))
+                self._stuck[partition] = position, since if position == before else self._polled
+        return ends
 
-    def has_committed(self, number: int) -> bool:
-        partition = self._partition(number)
-        return self._persist(lambda: self._consumer.committed(partition, timeout_ms=2000)) is not None
+    def has_committed(self, partition: TopicPartition) -> bool:
+        committed = self._cluster.persist(lambda: self._consumer.committed(partition, timeout_ms=2000), partition.topic)
+        return committed is not None
 
-    def commit(self, offsets: Mapping[int, int]) -> None:
+    def commit(self, offsets: Mapping[TopicPartition, int], *, wait: bool = False) -> None:
         """For tools that show a group's lag. Nobody resumes from these offsets, so a failure does no harm."""
-        committed = {self._partition(number): OffsetAndMetadata(offset, "", -1) for number, offset in offsets.items()}
+        committed = {partition: OffsetAndMetadata(offset, "", -1) for partition, offset in offsets.items()}
         if self._group and committed:
-            self._consumer.commit_async(committed, callback=lambda offsets, response: None)
+            with suppress(KafkaError):
+                if wait:
+                    self._consumer.commit(committed, timeout_ms=2000)
+                else:
+                    self._consumer.commit_async(committed, callback=lambda offsets, response: None)
 
     def close(self) -> None:
-        self._consumer.close(autocommit=False, timeout_ms=2000)
-
-    def _persist(self, action: Callable[[], Result]) -> Result:
-        return self._cluster.persist(action, self._topic.name)
-
-    def _partition(self, number: int) -> TopicPartition:
-        return TopicPartition(self._topic.name, number)
-
-    def _beginning(self, partition: TopicPartition) -> int:
-        return self._persist(lambda: self._consumer.beginning_offsets([partition], 2000))[partition]
+        self._cluster.close(self._consumer)
 
     def _pass_loss(self, partition: TopicPartition, offset: int) -> None:
         place = f"partition {partition.partition} of {partition.topic}"
-        beginning = self._beginning(partition)
+        beginnings = self._cluster.persist(lambda: self._consumer.beginning_offsets([partition], 2000), partition.topic)
+        beginning = beginnings[partition]
         if offset >= beginning:
             raise SojournError(
                 f"{place} ends before offset {offset}, which was already read: the topic was made again, or the "
@@ -136,3 +172,4 @@ class Subscription(ConsumerRebalanceListener):
             raise SojournError(f"{loss}: lengthen the topic's retention, and pass --accept-loss to go on without them")
         self._cluster.note(f"{loss}; going on without them")
         self._consumer.seek(partition, beginning)
+        self.losses[partition] = beginning

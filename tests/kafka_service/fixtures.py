@@ -7,11 +7,15 @@ import pytest
 from tests.kafka_service.broker import Broker, missing_tools
 
 
+def need_tools():
+    if missing := missing_tools():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(missing)
+
+
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
     """A broker of the tests' own, which they may restart and log in to."""
-    if missing := missing_tools():
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(missing)
+    need_tools()
     with Broker(tmp_path_factory.mktemp("broker"), secure=True) as running:
         yield running
 

@@ -4,19 +4,23 @@ import io
 import json
 import math
 import os
+import re
 import signal
 import subprocess
 import sys
 import threading
 import time
+import urllib.error
+import urllib.request
 import uuid
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 
 import numpy as np
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import RetriableError
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from connectors.cli.main import main
+from connectors.kafka.clients import Producer
+from connectors.kafka.cluster import PASSING
 from tests.outcome import Outcome
 
 EPOCH = 1_700_000_000
@@ -86,8 +90,10 @@ class Stage:
 
     session_seconds = 6 if os.environ.get("KAFKA_BOOTSTRAP") else 2  # only our own broker allows less than 6
 
-    def __init__(self, bootstrap, folder, partitions=3):
-        self.bootstrap, self.folder, self.partitions = bootstrap, folder, partitions
+    def __init__(self, bootstrap, folder, partitions=3, copies=1):
+        self.bootstrap, self.folder, self.partitions, self.copies = bootstrap, folder, partitions, copies
+        if copies > 1:
+            self.session_seconds = 10  # the default
         self.topic = f"test-{uuid.uuid4().hex[:12]}"
         self.group = f"group-{self.topic}"
         self.state_topic = f"{self.topic}.{self.group}.state"
@@ -95,7 +101,7 @@ class Stage:
         self._processes = []
 
     def __enter__(self):
-        self.admin = KafkaAdminClient(bootstrap_servers=self.bootstrap, reconnect_backoff_max_ms=500)
+        self.admin = self._new_admin()
         self.producer = self._new_producer()
         self.create_topic()
         return self
@@ -104,11 +110,11 @@ class Stage:
         for process in self._processes:
             process.kill()
             process.wait()
-        self.producer.close()
+        self.producer.close(timeout=1)
         self.admin.close()
 
     def create_topic(self, name=None, partitions=None, **configs):
-        topic = {"num_partitions": partitions or self.partitions, "configs": configs}
+        topic = {"num_partitions": partitions or self.partitions, "replication_factor": self.copies, "configs": configs}
         self.admin.create_topics({name or self.topic: topic}, wait_for_metadata=True)
 
     def delete_topic(self, name):
@@ -140,31 +146,37 @@ class Stage:
             future.get()
 
     @contextmanager
-    def sending(self, records, per_second):
-        """Keep up a load during the block, and send the rest at its end."""
-        hurry = threading.Event()
+    def sending(self, records, per_second, rest=True):
+        """Keep up a load during the block, and send the `rest` at its end. Gives a list of those sent so far."""
+        hurry, sent = threading.Event(), []
 
         def send():
             step = max(per_second // 10, 1)
             for start in range(0, len(records), step):
                 self.send(records[start : start + step])
-                hurry.wait(0.1)
+                sent.extend(records[start : start + step])
+                if hurry.wait(0.1) and not rest:
+                    return
 
         thread = threading.Thread(target=send, daemon=True)
         thread.start()
         try:
-            yield
+            yield sent
         finally:
             hurry.set()
         thread.join()
 
     def read(self, topic):
         """All the committed messages of a topic."""
+        return _once_answered(lambda: self._read(topic))
+
+    def _read(self, topic):
         with KafkaConsumer(
             bootstrap_servers=self.bootstrap,
             isolation_level="read_committed",
             auto_offset_reset="earliest",
             fetch_max_wait_ms=10,
+            metadata_max_age_ms=2000,
         ) as consumer:
             partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
             if not partitions:
@@ -176,7 +188,7 @@ class Stage:
         return messages
 
     def committed(self):
-        offsets = _once_coordinated(lambda: self.admin.list_group_offsets(self.group)).get(self.group, {})
+        offsets = _once_answered(lambda: self.admin.list_group_offsets(self.group)).get(self.group, {})
         return {partition: committed.offset for partition, committed in offsets.items()}
 
     def wait_for_progress(self):
@@ -188,7 +200,7 @@ class Stage:
 
     def wait_for_members(self, count):
         def settled():
-            group = _once_coordinated(lambda: self.admin.describe_groups([self.group]))[self.group]
+            group = _once_answered(lambda: self.admin.describe_groups([self.group]))[self.group]
             return group["group_state"] == "Stable" and len(group["members"]) == count
 
         wait_until(settled, f"the group has {count} members")
@@ -207,13 +219,18 @@ class Stage:
             "consume", "--group", self.group, "--json", "--snapshot-every", "0.2", *options, prelude=prelude
         )
 
-    def start(self, command, *options, prelude=""):
-        """`prelude` is Python that runs first in the new process."""
+    def start(self, command, *options, prelude="", topic=True, checkout=None):
+        """`prelude` is Python that runs first in the new process. Without `topic`, the options must name one.
+
+        `checkout` is the folder of another release to run.
+        """
+        words = self.words if topic else self.words[:2]
         program = f"{prelude}\nimport sys\nfrom connectors.cli.main import main\nsys.exit(main())"
         path = self.folder / f"{command}-{len(self._processes)}"
         with path.with_suffix(".out").open("w") as out, path.with_suffix(".err").open("w") as err:
             process = subprocess.Popen(
-                [sys.executable, "-c", program, command, *self.words, *map(str, options)],
+                [sys.executable, "-c", program, command, *words, *map(str, options)],
+                cwd=checkout,
                 stdout=out,
                 stderr=err,
                 env={**os.environ, "SOJOURN_KAFKA_SESSION_TIMEOUT_MS": str(1000 * self.session_seconds)},
@@ -222,21 +239,70 @@ class Stage:
         self._processes.append(process)
         return process
 
+    def partitions_of(self, *topics):
+        """The client's description of each partition of these topics, or of all."""
+        found = self.admin.describe_topics(list(topics) or None)
+        return [
+            each for topic in found for each in sorted(topic["partitions"], key=lambda each: each["partition_index"])
+        ]
+
+    def wait_until_in_sync(self):
+        def in_sync():
+            with suppress(*PASSING):
+                self.reconnect()
+                return len(self.admin.describe_cluster()["brokers"]) == self.copies and all(
+                    set(each["isr_nodes"]) == set(each["replica_nodes"]) for each in self.partitions_of()
+                )
+
+        wait_until(in_sync, "every copy is in sync", 180)
+
+    def dead_letters(self):
+        return self.read(f"{self.topic}.dead-letters")
+
+    def reconnect(self):
+        """The admin client goes on asking a node that has gone."""
+        self.admin.close()
+        self.admin = self._new_admin()
+
+    def _new_admin(self):
+        return KafkaAdminClient(bootstrap_servers=self.bootstrap, reconnect_backoff_max_ms=500)
+
     def _new_producer(self):
-        return KafkaProducer(bootstrap_servers=self.bootstrap, reconnect_backoff_max_ms=500, linger_ms=5)
+        return Producer(
+            bootstrap_servers=self.bootstrap, reconnect_backoff_max_ms=500, linger_ms=5, metadata_max_age_ms=2000
+        )
 
     def _place(self, record):
         return int(record["link"].rpartition("-")[2]) % self.partitions
 
 
-def _once_coordinated(ask):
-    """A broker that has just started takes a moment to look after groups."""
+def _once_answered(ask):
+    """A broker that has just started takes a moment to look after groups, and one that has died stays listed."""
 
     def answer():
-        with suppress(RetriableError):
+        with suppress(KeyError, *PASSING):
             return [ask()]
 
-    return wait_until(answer, "the group has a coordinator")[0]
+    return wait_until(answer, "the cluster answers")[0]
+
+
+def served(process):
+    """A function that gives the text at a path of this process's --listen, with any status but 200 before it."""
+    url = wait_until(lambda: re.search(r"http://[\d.:]+", process.err()), "it is serving")[0]
+
+    def get(path):
+        try:
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url + path) as response:
+                return response.read().decode()
+        except urllib.error.HTTPError as error:
+            with error:
+                return f"{error.code} {error.read().decode()}"
+
+    return get
+
+
+def warnings_of(estimate):
+    return {warning["code"]: warning["message"] for warning in estimate["warnings"]}
 
 
 def stop(process):

@@ -22,7 +22,7 @@ seeded = settings(derandomize=True, deadline=None, max_examples=60)
 
 
 def messages(*values, key=b"a"):
-    return [SimpleNamespace(key=key, value=value, offset=offset) for offset, value in enumerate(values)]
+    return [SimpleNamespace(key=key, value=value, offset=offset, timestamp=0) for offset, value in enumerate(values)]
 
 
 def rows(events):
@@ -136,6 +136,8 @@ def test_an_interval_without_its_count_is_a_gap():
         (b'{"time": 1, "kind": "arrival", "count": 1.5}', "whole number"),
         (b'{"time": 1, "kind": "arrival", "count": 1, "total": 1}', "both count and total"),
         (b'{"time": 1, "kind": "arrival", "interval": -1}', "in the interval"),
+        (b'{"time": 1, "kind": "arrival", "interval": 1e300}', "in the interval"),
+        (b"\0\0\0\0\x07\x0a\x0earrival", "(schema id 7) around Avro or Protobuf"),
         (b'{"time": 1, "kind": "arrival", "link": "b"}', "not the message's key"),
     ],
 )
@@ -145,6 +147,13 @@ def test_a_bad_message_is_rejected_alone_with_its_cause(value, cause):
     (reject,) = decoded.rejects
     assert (reject.message.offset, reject.link, reject.value or None) == (1, "a", value)
     assert cause in reject.reason
+
+
+def test_json_in_a_schema_registrys_frame_reads_as_without_it():
+    frame = b"\0\0\0\1\x2c"
+    for values in ([frame + GOOD] * 2, [GOOD, frame + b"[%s]" % GOOD], [frame + GOOD, b"rubbish", GOOD]):
+        decoded = decode(messages(*values, key=frame + b'"north"'), None)
+        assert rows(decoded.events) == [(5 * NS, 0, 1, 0, False, "north", "")] * 2
 
 
 def test_a_bad_record_does_not_take_its_array_with_it():
@@ -176,7 +185,7 @@ wild_records = st.fixed_dictionaries(
 @given(st.lists(wild_records, min_size=1, max_size=30))
 def test_no_values_stop_a_partition(records):
     tracked = partition(every=60)
-    _, _, rejects = tracked.take(messages(*(json.dumps(record).encode() for record in records)), lambda *_: None)
+    rejects = tracked.take(messages(*(json.dumps(record).encode() for record in records)), lambda *_: ()).unreadable
     assert tracked.offset == len(records)
     tracker = tracked.links.trackers["a"]
     assert tracker.estimate().dropped.invalid >= len(rejects)
@@ -186,5 +195,5 @@ def test_no_values_stop_a_partition(records):
 def test_rubbish_under_ever_new_keys_takes_bounded_memory():
     tracked = partition()
     rubbish = [SimpleNamespace(key=b"%d" % number, value=b"?", offset=number) for number in range(1000)]
-    assert len(tracked.take(rubbish, lambda *_: None)[2]) == 1000
+    assert len(tracked.take(rubbish, lambda *_: ()).unreadable) == 1000
     assert len(tracked.links.trackers) == MAX_UNPROVEN_LINKS

@@ -3,11 +3,10 @@
 import json
 import re
 import time
-import urllib.request
 
 from kafka import KafkaProducer
 
-from tests.kafka_service.harness import EPOCH, OPTIONS, assert_same, replay, road_records, stop, wait_until
+from tests.kafka_service.harness import EPOCH, OPTIONS, assert_same, replay, road_records, served, stop, wait_until
 
 
 def test_estimates_go_to_the_output_topic_keyed_by_link(stage, records):
@@ -90,11 +89,7 @@ def test_a_silent_link_is_stale_on_the_live_view_until_it_speaks(stage):
     prelude = "from connectors.kafka import outlets\noutlets.REFRESH_SECONDS = 0.1"
     output = f"{stage.topic}-out"
     worker = stage.start_worker("--listen", "0", "--stale-after", "2s", "--output-topic", output, prelude=prelude)
-    url = wait_until(lambda: re.search(r"http://[\d.:]+", worker.err()), "the worker is serving")[0]
-
-    def get(path):
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url + path) as response:
-            return response.read().decode()
+    get = served(worker)
 
     def stale_after_hearing(*links):
         stage.send([{"time": time.time(), "kind": "arrival", "link": link} for link in links])

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from connectors.kafka.state import StateTopic
-from tests.kafka_service.harness import OPTIONS, Died, Stage, assert_same, kill, stop, wait_until
+from tests.kafka_service.harness import OPTIONS, Died, Stage, arrivals, assert_same, kill, stop, wait_until
 
 
 def parts(records, number):
@@ -96,13 +96,13 @@ def test_death_during_a_save(stage, records, replayed, monkeypatch, kind, deleti
 
     put, written = StateTopic._put, []
 
-    def put_or_die(state, partition, key, value):
+    def put_or_die(state, partition, key, value, **options):
         if key.kind == kind and (value is None) == deletion:
             if len(written) == survives:
                 state._sender.flush()
                 raise Died
             written.append(key)
-        put(state, partition, key, value)
+        put(state, partition, key, value, **options)
 
     with monkeypatch.context() as patch:
         patch.setattr(StateTopic, "_put", put_or_die)
@@ -179,3 +179,15 @@ def test_partitions_added_while_a_worker_runs(stage, records, replayed):
     stage.wait_for_offsets(len(records))
     stop(worker)
     assert_same(stage.estimates_from_state(*OPTIONS), replayed)
+
+
+def test_two_topics_under_one_group(stage, tmp_path_factory):
+    first = stage.start_worker()
+    stage.send(arrivals("link-0", 1))
+    stage.wait_for_offsets(1)
+    with Stage(stage.bootstrap, tmp_path_factory.mktemp("other")) as other:
+        other.send(arrivals("link-1", 1, 2))
+        assert [each["arrivals"] for each in other.consume("--group", stage.group).estimates] == [2]
+    stage.send(arrivals("link-0", 2))
+    stage.wait_for_offsets(4)
+    stop(first)

@@ -1,11 +1,14 @@
 """What stops a worker, and what it says."""
 
+import tomllib
+
+import kafka
 import pytest
 from kafka import TopicPartition
 
 from connectors.kafka import cluster
 from tests.kafka_service.broker import free_port
-from tests.kafka_service.harness import arrivals, road_records, sojourn, wait_until
+from tests.kafka_service.harness import arrivals, road_records, sojourn
 
 
 def test_an_absent_broker(monkeypatch):
@@ -27,37 +30,14 @@ def test_a_missing_topic(bootstrap):
     [
         (("--output-topic", "t"), "three different topics"),
         (("--group", "a b"), "--group"),
+        (("--topic", "u"), "consume reads one topic"),
+        (("--restart-link", "a"), "needs the --group"),
         (("--bootstrap", "127.0.0.1:port"), "HOST:PORT"),
         (("--bootstrap", "127.0.0.1:65536"), "HOST:PORT"),
     ],
 )
 def test_bad_usage(words, cause):
     assert cause in sojourn("consume", "--bootstrap", f"127.0.0.1:{free_port()}", "--topic", "t", *words).refusal
-
-
-@pytest.mark.parametrize("group", [True, False])
-def test_a_link_in_two_partitions(stage, group):
-    stage.send(arrivals("link-0", 1) + arrivals("link-1", 1))
-    stage.send(arrivals("link-0", 2), partition=2)
-    refusal = stage.consume(group=group).refusal
-    assert "'link-0' is in partitions 0 and 2" in refusal
-    assert "not keyed by link" in refusal
-
-    assert [each["link"] for each in stage.consume("--skip-link", "link-0", group=group).estimates] == ["link-1"]
-    assert len(stage.read(f"{stage.topic}.dead-letters")) == 2
-
-
-def test_a_link_in_the_partitions_of_two_workers(stage):
-    workers = [stage.start_worker() for _ in range(2)]
-    stage.wait_for_members(2)
-    stage.send(arrivals("link-0", 1))
-    stage.wait_for_offsets(1)
-    stage.send(arrivals("link-0", 2), partition=2)
-    first = wait_until(lambda: [worker for worker in workers if worker.poll() is not None], "a worker stops")[0]
-    *_, assignment, refusal = first.err().splitlines()
-    assert "reading partitions [2]" in assignment
-    assert "'link-0' is in partitions 0 and 2" in refusal
-    assert first.returncode == 2
 
 
 def test_offsets_removed_by_retention(stage):
@@ -84,13 +64,6 @@ def test_a_topic_made_again(stage):
     assert "deleted and made again" in stage.consume().refusal
 
 
-def test_too_many_links(stage):
-    stage.send([record for number in range(4) for record in arrivals(f"link-{number}", 1)])
-    assert "would have 4 links, and its limit is 3" in stage.consume("--max-links", "3").refusal
-    assert len(stage.consume("--max-links", "4").estimates) == 4
-    assert "its limit is 3" in stage.consume("--max-links", "3").refusal
-
-
 def test_an_estimate_that_is_refused_keeps_its_records_unsaved(stage):
     output = f"{stage.topic}-out"
     stage.create_topic(output, 1, **{"max.message.bytes": "100"})
@@ -98,3 +71,23 @@ def test_an_estimate_that_is_refused_keeps_its_records_unsaved(stage):
     refusal = stage.consume("--output-topic", output, "--every", "20m").refusal
     assert f"refused a message for the topic {output}" in refusal
     assert not [message for message in stage.read(stage.state_topic) if message.partition == 1]
+
+
+@pytest.mark.parametrize("policy", ["compact", "compact,delete"])
+def test_a_compacted_topic_of_records_is_refused(stage, policy):
+    compacted, log = f"{stage.topic}-compacted", stage.folder / "log.csv"
+    stage.create_topic(compacted, **{"cleanup.policy": policy})
+    log.write_text("time,kind\n1,arrival\n")
+    for command, *words in (
+        ("consume", "--topic", compacted),
+        ("publish", log, "--topic", compacted),
+        ("relay", "--topic", compacted, "--output-topic", stage.topic),
+        ("relay", "--topic", stage.topic, "--output-topic", compacted),
+    ):
+        assert f"{compacted} is compacted" in sojourn(command, "--bootstrap", stage.bootstrap, *words).refusal
+
+
+def test_the_installed_client_is_the_only_one_that_is_allowed(pytestconfig):
+    dependencies = tomllib.loads((pytestconfig.rootpath / "pyproject.toml").read_text())["project"]["dependencies"]
+    (client,) = (each for each in dependencies if each.startswith("kafka-python"))
+    assert client.endswith(f"]=={kafka.__version__}")

@@ -5,8 +5,9 @@ import json
 import pytest
 
 from connectors.kafka.cluster import Cluster
+from connectors.kafka.link_info import LinkInfo
 from connectors.kafka.sender import Sender
-from connectors.kafka.state import StateTopic
+from connectors.kafka.state import Snapshot, StateTopic
 from streaming.settings import Settings
 from streaming.tracker import Tracker
 from tests.kafka_service.harness import arrivals, wait_until
@@ -21,18 +22,22 @@ def snapshot(link, count):
     return tracker.to_bytes()
 
 
+def made(**trackers):
+    return [(link, Snapshot(tracker, LinkInfo())) for link, tracker in trackers.items()]
+
+
 def plant(stage, *entries):
     """Keys and values for the first partition, in a state topic made by hand."""
     stage.create_topic(stage.state_topic, stage.partitions + 1, **COMPACTED)
     stage.send_raw([(key, value, 1) for key, value in entries], stage.state_topic)
 
 
-def test_format_1_is_written_as_documented(stage):
+def test_the_entries_are_written_as_documented(stage):
     stage.send(arrivals("link-1", 1, 2))
     assert stage.consume().status == 0
     entries = {(message.partition, message.key): message.value for message in stage.read(stage.state_topic)}
     topic_id = str(stage.admin.describe_topics([stage.topic])[0]["topic_id"]).encode()
-    assert entries.pop((2, b'{"format":1,"kind":"snapshot","link":"link-1","offset":2}'))
+    assert entries.pop((2, b'{"format":2,"kind":"snapshot","link":"link-1","offset":2}'))
     assert entries == {
         (0, b'{"format":1,"kind":"source","topic_id":"%s"}' % topic_id): b"{}",
         (0, b'{"format":1,"kind":"claim","link":"link-1","partition":1}'): b"{}",
@@ -62,10 +67,10 @@ def test_compaction_keeps_the_newest_snapshot_though_a_stale_worker_wrote_last(s
         sender = Sender(cluster)
         state = StateTopic(cluster, sender, stage.state_topic, cluster.topic(stage.topic))
         stale, _ = state.load(0)
-        state.save(0, stale, 10, [("a", b"a at 10"), ("b", b"b at 10")])
+        state.save(0, stale, 10, made(a=b"a at 10", b=b"b at 10"))
         current, _ = state.load(0)
-        state.save(0, current, 30, [("a", b"a at 30")])
-        state.save(0, stale, 20, [("a", b"a at 20")])
+        state.save(0, current, 30, made(a=b"a at 30"))
+        state.save(0, stale, 20, made(a=b"a at 20"))
         sender.flush()
 
         def compacted():
@@ -75,7 +80,7 @@ def test_compaction_keeps_the_newest_snapshot_though_a_stale_worker_wrote_last(s
 
         wait_until(compacted, "the broker has compacted the topic")
         saved, snapshots = state.load(0)
-    assert (saved.checkpoint, snapshots) == (30, {"a": b"a at 30", "b": b"b at 10"})
+    assert (saved.checkpoint, snapshots) == (30, dict(made(a=b"a at 30", b=b"b at 10")))
 
 
 def test_only_the_links_that_changed_are_saved(stage):
@@ -96,7 +101,7 @@ CHECKPOINT = b'{"format":1,"kind":"checkpoint","offset":1}'
     [
         (SNAPSHOT, lambda: snapshot("link-0", 5)[:-1], "damaged"),
         (CHECKPOINT, lambda: b'{"links":1}', "holds 0 of 1 links' snapshots"),
-        (b'{"format":2,"kind":"other"}', lambda: b"", "has format 2, and this release reads 1"),
+        (b'{"format":3,"kind":"other"}', lambda: b"", "has format 3, and this release reads 2"),
         (b"orders", lambda: b"17", "something that sojourn did not write"),
     ],
     ids=["damaged", "missing", "newer", "foreign"],
