@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from connectors.formats.contract import Context
 
 MAX_LINE = 4 << 20  # bytes
-MAX_BLANK = 64 << 20  # bytes in long runs of empty rows, of which a spreadsheet may write a million
+MAX_BLANK = 32 << 20  # bytes in long runs of empty rows, of which a spreadsheet may write a million
 _BLANK = b" \t\r\n,;"
 _BLANK_RUN = re.compile(b"[%s]*+" % _BLANK)
 NOT_UTF8 = "the text is not UTF-8: name its encoding, as in --encoding cp1252"

@@ -19,7 +19,7 @@ def label(text: str) -> str:
     text = text.strip().replace("\t", " ").replace("\xa0", " ")
     if len(text) > MAX_NAME:
         raise ValueError(f"the name {quoted(text)} is longer than the limit of {MAX_NAME} characters")
-    if re.search(r"[\x00-\x1f\x7f]", text):
+    if not text.isprintable() and re.search(r"[\x00-\x1f\x7f]", text):
         raise ValueError(f"the name {quoted(text)} has a line break or another control character")
     return text
 
