@@ -1,5 +1,7 @@
 """Messages as events, and as rejects where they cannot be read."""
 
+import codecs
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -44,6 +46,7 @@ _decode_message = msgspec.json.Decoder(Record | list[Record]).decode
 _decode_record = msgspec.json.Decoder(Record).decode
 _decode_items = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+_NOT_A_NUMBER = re.compile(rb'("speed"\s*:\s*)(NaN|-?Infinity)')  # not JSON, but Python's json module writes them
 
 
 def decode(messages: Sequence[ConsumerRecord], timezone: str | None) -> Decoded:
@@ -99,15 +102,18 @@ def _salvage(message: ConsumerRecord, rejects: list[Reject]) -> list[Record]:
     except ValueError as error:
         reject(value, str(error))
         return []
-    items: Sequence[bytes | msgspec.Raw] = [value]
-    with suppress(*_UNREADABLE):
-        items = _decode_items(value)
+    value = _NOT_A_NUMBER.sub(rb'\1"\2"', value.removeprefix(codecs.BOM_UTF8))
+    try:
+        items: Sequence[bytes | msgspec.Raw] = _decode_items(value) if value.lstrip()[:1] == b"[" else [value]
+    except _UNREADABLE as error:
+        reject(message.value, f"not an array of event records in JSON: {error}")
+        return []
     records = []
     for item in items:
         try:
             records.append(_decode_record(item))
         except _UNREADABLE as error:
-            reject(bytes(item), f"not an event record in JSON: {error}")
+            reject(message.value if item is value else bytes(item), f"not an event record in JSON: {error}")
     return records
 
 

@@ -75,8 +75,16 @@ def test_speeds_come_back_exactly(per_message):
     np.testing.assert_array_equal(decode(sent, None).events.speed, speed)
 
 
-SPEEDS = {"27": 27, "13.25": 13.25, '" 8.5"': 8.5, "null": np.nan, '""': np.nan, '"N/A"': np.nan} | dict.fromkeys(
-    ["-3", "1e999", '"1e999"', '"fast"', '"8,5"', "true", "[1, 2]", '{"kmh": 90}'], UNREADABLE
+SPEEDS = {
+    "27": 27,
+    "13.25": 13.25,
+    '" 8.5"': 8.5,
+    "null": np.nan,
+    "NaN": np.nan,
+    '""': np.nan,
+    '"N/A"': np.nan,
+} | dict.fromkeys(
+    ["-3", "1e999", '"1e999"', '"fast"', '"8,5"', "true", "Infinity", "[1, 2]", '{"kmh": 90}'], UNREADABLE
 )
 
 
@@ -127,6 +135,7 @@ def test_an_interval_without_its_count_is_a_gap():
         (GOOD + b"," + GOOD, "not an event record"),
         pytest.param(b'{"time": ' + b"[" * 100_000, "not an event record", id="deep"),
         pytest.param(b" " * MAX_MESSAGE_BYTES + GOOD, "the limit is 1,048,576", id="long"),
+        (b"[%s,]" % GOOD, "trailing comma"),
         (b'{"kind": "arrival"}', "`time`"),
         (b'{"time": null, "kind": "arrival"}', "in the time"),
         (b'{"time": "", "kind": "arrival"}', "in the time"),
@@ -154,6 +163,10 @@ def test_json_in_a_schema_registrys_frame_reads_as_without_it():
     for values in ([frame + GOOD] * 2, [GOOD, frame + b"[%s]" % GOOD], [frame + GOOD, b"rubbish", GOOD]):
         decoded = decode(messages(*values, key=frame + b'"north"'), None)
         assert rows(decoded.events) == [(5 * NS, 0, 1, 0, False, "north", "")] * 2
+
+
+def test_a_byte_order_mark_is_passed_over():
+    assert len(decode(messages(b"\xef\xbb\xbf" + GOOD, b"\xef\xbb\xbf[%s]" % GOOD), None).events) == 2
 
 
 def test_a_bad_record_does_not_take_its_array_with_it():
