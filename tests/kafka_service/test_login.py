@@ -5,6 +5,7 @@ import time
 import pytest
 from kafka.admin import (
     ACL,
+    ACLFilter,
     ACLOperation,
     ACLPermissionType,
     ResourcePattern,
@@ -17,7 +18,7 @@ from connectors.kafka import cluster
 from connectors.kafka.config import load_config
 from streaming.errors import SojournError
 from tests.kafka_service.broker import PASSWORD, USER
-from tests.kafka_service.harness import Stage, arrivals, sojourn
+from tests.kafka_service.harness import Stage, arrivals, sojourn, wait_until
 
 
 @pytest.fixture
@@ -70,6 +71,8 @@ class Account:
             for each in operations.split()
         ]
         assert not self.stage.admin.create_acls(acls)["failed"]
+        last = ACLFilter(acls[-1].principal, "*", acls[-1].operation, ACLPermissionType.ALLOW, pattern)
+        wait_until(lambda: self.stage.admin.describe_acls(last)[0], "the broker has heard of them")
 
     def consume(self, *options):
         return sojourn("consume", *self.words, "--topic", self.stage.topic, "--json", *options)
