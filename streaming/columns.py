@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streaming.arrays import Flags, Ints
+from streaming.arrays import Flags, Floats, Ints
 from streaming.errors import SojournError
-from streaming.events import DEFAULT_LINK, KINDS, Events, Labels
+from streaming.events import DEFAULT_LINK, KINDS, UNREADABLE, Events, Labels
 from streaming.limits import MAX_TIME
 from streaming.period import find_zone
 from streaming.units import NS
@@ -36,6 +36,7 @@ def events_from_columns(time: ArrayLike, kind: ArrayLike, timezone: str | None =
         _labels(given.get("link"), DEFAULT_LINK),
         _labels(given.get("detector"), ""),
         _labels(given.get("replication"), ""),
+        _speeds(given.get("speed")),
     )
 
 
@@ -111,6 +112,20 @@ def _counts(count: np.ndarray | None, total: np.ndarray | None, size: int) -> tu
             readings = is_total
         counts[readings] = [int(value) % 2**63 for value in total[readings].tolist()]
     return counts, is_total
+
+
+def _speeds(values: np.ndarray | None) -> Floats | None:
+    """A speed that cannot be read refuses nothing: the counts stand without it."""
+    if values is None or values.dtype.kind in "iuf":
+        return None if values is None else values.astype(float)
+    return np.where(_absent(values), np.nan, [_speed(value) for value in values.tolist()])
+
+
+def _speed(value: Any) -> float:
+    try:
+        return np.nan if value == "" else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return UNREADABLE
 
 
 def _labels(values: np.ndarray | None, default: str) -> Labels | None:

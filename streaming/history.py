@@ -6,7 +6,7 @@ import numpy as np
 
 from streaming.arrays import Floats
 from streaming.method import Stretch
-from streaming.records import counted_before
+from streaming.records import FOREVER, counted_before
 from streaming.units import NS
 
 CELLS = 256
@@ -30,22 +30,27 @@ class Chronicle:
     # Arrivals, departures, and nanoseconds left out.
     cells: Floats = field(default_factory=lambda: np.zeros((3, CELLS)))
 
-    def add(self, stretch: Stretch, offset: int) -> None:
-        """`offset` is where the stretch's run begins on the link's clock."""
+    def add(self, stretch: Stretch, offset: int, widest: int = FOREVER) -> None:
+        """`offset` is where the stretch's run begins on the link's clock. Cells do not grow past `widest`: the
+        oldest are dropped instead."""
+        size = self.cells.shape[1]
         if self.start is None:
             self.start = self.end = stretch.start + offset
             # Cells that are a whole number of bins wide show no false ripple.
             intervals = stretch.arrivals.interval
             self.width = 1 if intervals is None else max(int(intervals.max()), 1)
         self.end = max(self.end, stretch.end + offset)
-        while self.end - self.start > CELLS * self.width:
+        while self.end - self.start > size * self.width and 2 * self.width <= widest:
             self.width *= 2
-            self.cells = np.hstack([self.cells[:, ::2] + self.cells[:, 1::2], np.zeros((3, CELLS // 2))])
+            self.cells = np.hstack([self.cells[:, ::2] + self.cells[:, 1::2], np.zeros((3, size // 2))])
+        if (dropped := -((self.start - self.end) // self.width) - size) > 0:
+            self.start += dropped * self.width
+            self.cells = np.hstack([self.cells[:, dropped:], np.zeros((3, min(dropped, size)))])
 
         origin = self.start - offset
         first, last = max((stretch.start - origin) // self.width, 0), (stretch.end - 1 - origin) // self.width + 1
         inner = [origin + cell * self.width for cell in range(first + 1, last)]
-        edges = np.array([stretch.start, *inner, stretch.end])
+        edges = np.array([max(stretch.start, origin), *inner, stretch.end])
         cells = self.cells[:, first : first + len(inner) + 1]
         for row, counts in enumerate((stretch.arrivals, stretch.departures)):
             cells[row] += np.diff(counted_before(counts.time, counts.count, edges))

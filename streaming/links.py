@@ -72,7 +72,7 @@ class Links:
         self, time: ArrayLike, kind: ArrayLike, count: ArrayLike | None = None, **columns: ArrayLike | None
     ) -> list[Estimate]:
         """As `Tracker.update_many`, with a `link` column too."""
-        if unknown := columns.keys() - {"link", "interval", "total", "detector", "replication"}:
+        if unknown := columns.keys() - {"link", "interval", "total", "detector", "replication", "speed"}:
             raise TypeError(f"records have no field {min(unknown)!r}")
         return self.feed(events_from_columns(time, kind, self.settings.timezone, count=count, **columns))
 

@@ -72,9 +72,8 @@ class Pipeline:
 
     def estimate(self, until: int | None = None) -> Estimate:
         """From the records before `until` on the run's clock, or from all. It works on copies of the state."""
-        method = copy.deepcopy(self.method)
-        account, chronicle, end = self._preview(until, method)
-        finding = self._ask(method)
+        account, chronicle, end, pending = self._preview(until)
+        finding = self._ask(pending, periodic=until is not None)
         half_life = self.settings.half_life
         since = end - to_nanoseconds(FORGOTTEN * half_life) if half_life and end is not None else NEVER
         notices = account.ledger.notices(self.progress.detectors, since) + _drop_notices(account)
@@ -106,9 +105,9 @@ class Pipeline:
         if self.strict:
             self._preview()
 
-    def _ask(self, method: Method) -> Finding:
+    def _ask(self, pending: list[Stretch], periodic: bool) -> Finding:
         try:
-            return method.estimate()
+            return self.method.estimate(pending, periodic)
         except (ArithmeticError, ValueError) as error:  # numpy's LinAlgError is a ValueError
             if self.strict:
                 raise
@@ -128,8 +127,8 @@ class Pipeline:
                 yield from self._report(clock)
             self._release(FOREVER)
 
-    def _preview(self, until: int | None = None, method: Method | None = None) -> tuple[Account, Chronicle, int | None]:
-        """The account, the chronicle and the end on the link's clock, if the stream stopped at `until`."""
+    def _preview(self, until: int | None = None) -> tuple[Account, Chronicle, int | None, list[Stretch]]:
+        """The account, chronicle, end on the link's clock and last stretches, if the stream stopped at `until`."""
         progress, sorter = self.progress, self.progress.sorter
         screen, account, chronicle = copy.deepcopy((progress.screen, progress.account, progress.chronicle))
         waiting = sorter.peek()
@@ -137,9 +136,10 @@ class Pipeline:
         account.strays += sorter.strays + (len(sorter.waiting) - len(waiting) if until is None else 0)
         screen.hold(waiting if until is None else waiting.before(until))
         end = screen.extent() if until is None else until
-        self._advance(screen.rest(account, until), chronicle, method)
+        pending = list(screen.rest(account, until))
+        self._advance(pending, chronicle, None)
         self._refuse_if_strict(account)
-        return account, chronicle, None if end == NEVER else end + progress.offset
+        return account, chronicle, None if end == NEVER else end + progress.offset, pending
 
     def _refuse_if_strict(self, account: Account) -> None:
         if self.strict and account.unnamed:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streaming.arrays import Flags, Ints
+from streaming.arrays import Flags, Floats, Ints
 from streaming.events import MISSING, join_column
 from streaming.limits import MAX_COUNT, MAX_INTERVAL, MAX_TIME
 
@@ -23,6 +23,7 @@ class Records:
     channel: NDArray[np.int16] = field(default_factory=lambda: np.empty(0, np.int16))
     count: Ints | None = None  # None: one each
     interval: Ints | None = None  # None: instants
+    speed: Floats | None = None  # m/s, or NaN; None: no speeds
 
     def __len__(self) -> int:
         return len(self.time)
@@ -36,6 +37,7 @@ class Records:
             change(self.channel),
             None if self.count is None else change(self.count),
             None if self.interval is None else change(self.interval),
+            None if self.speed is None else change(self.speed),
         )
 
     def __deepcopy__(self, memo: object) -> "Records":
@@ -86,6 +88,7 @@ class Records:
             self.channel,
             None if self.count is None or (self.count == 1).all() else self.count,
             None if self.interval is None or not self.interval.any() else self.interval,
+            None if self.speed is None or np.isnan(self.speed).all() else self.speed,
         )
 
     def by_end(self) -> tuple["Records", "Records"]:
@@ -120,6 +123,7 @@ def join(parts: Sequence[Records]) -> Records:
         np.concatenate([part.channel for part in parts]),
         join_column([part.count for part in parts], sizes, 1),
         join_column([part.interval for part in parts], sizes, 0),
+        join_column([part.speed for part in parts], sizes, np.nan),
     )
 
 

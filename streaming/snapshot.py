@@ -14,7 +14,7 @@ import numpy as np
 
 from streaming.errors import SojournError
 
-FORMAT = 1
+FORMAT = 2
 ONE_LINK, MANY_LINKS = b"T", b"L"
 MAX_UNPACKED = 64 * 2**20  # bytes of one link's state
 

@@ -35,7 +35,7 @@ class Timeline:
             return []
         placed = _moved(stretch, offset) if offset else stretch
         # The gap is a stretch of its own, since one inside the run would mean that its empty start was not seen.
-        between = [_gap(self._end, placed.start)] if follows_run else []
+        between = [gap_stretch(self._end, placed.start)] if follows_run else []
         if stretch.opens_run:
             self._run_start = placed.start
         self._started, self._offset, self._end = True, offset, placed.end
@@ -43,6 +43,10 @@ class Timeline:
             if counts.interval is not None:
                 self._step = int(counts.interval.max(initial=self._step))
         return [*between, placed]
+
+    @property
+    def end(self) -> int:
+        return self._end
 
     @property
     def run_length(self) -> float | None:
@@ -58,7 +62,7 @@ class Timeline:
         self._started, self.is_full = map(bool, flags)
 
 
-def _gap(start: int, end: int) -> Stretch:
+def gap_stretch(start: int, end: int) -> Stretch:
     return Stretch(start, end, _NO_COUNTS, _NO_COUNTS, spans([start], [end]))
 
 

@@ -88,10 +88,11 @@ class Tracker:
         total: int | None = None,
         detector: str | None = None,
         replication: str | int | None = None,
+        speed: float | None = None,
     ) -> list[Estimate]:
         """Take one record, and return the estimates that `every` makes due."""
         if (
-            count is interval is total is detector is replication is None
+            count is interval is total is detector is replication is speed is None
             and isinstance(time, _NUMBERS)
             and _EARLIEST < time < self._calm_seconds
             and kind in _CODES
@@ -100,7 +101,7 @@ class Tracker:
             self._kinds.append(_CODES[kind])
             return [] if len(self._kinds) < CHECKPOINT else self._drain()
         fields = {"interval": interval, "total": total, "detector": detector, "replication": replication}
-        return self.update_many(np.array([time]), kind, count, **fields)
+        return self.update_many(np.array([time]), kind, count, speed=speed, **fields)
 
     def update_many(
         self,
@@ -112,6 +113,7 @@ class Tracker:
         total: ArrayLike | None = None,
         detector: ArrayLike | None = None,
         replication: ArrayLike | None = None,
+        speed: ArrayLike | None = None,
     ) -> list[Estimate]:
         """Take records as columns: `update_many(**frame)` takes a pandas frame. A bad row refuses them all."""
         fields = {
@@ -120,6 +122,7 @@ class Tracker:
             "total": total,
             "detector": detector,
             "replication": replication,
+            "speed": speed,
         }
         return self.feed(events_from_columns(time, kind, self.settings.timezone, **fields))
 
@@ -216,7 +219,7 @@ class Tracker:
             interval = np.where(interval < 0, READING - 1, interval)
         if events.is_total is not None:
             interval = np.where(events.is_total, READING, 0 if interval is None else interval)
-        records = Records(events.time, channel, events.count, interval)
+        records = Records(events.time, channel, events.count, interval, events.speed if self.settings.length else None)
         self._gathered += len(records)
         if events.replication is None:
             self._pieces.append(("", records))

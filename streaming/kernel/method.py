@@ -1,5 +1,7 @@
 """The kernel method, as a tracker sees it."""
 
+import copy
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +43,13 @@ class KernelMethod:
             self._first_run = FirstRun()
         self._first_run.add(stretch)
 
-    def estimate(self) -> Finding:
+    def estimate(self, pending: Sequence[Stretch] = (), periodic: bool = False) -> Finding:
+        ahead = copy.deepcopy(self) if pending else self
+        for stretch in pending:
+            ahead.advance(stretch)
+        return ahead._estimate()
+
+    def _estimate(self) -> Finding:
         if self._windows is None and not self._first_run.length:
             return Finding("warming_up")
         windows = (self._windows or self._windows_from_first_run()).so_far()

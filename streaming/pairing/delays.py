@@ -1,5 +1,7 @@
 """A fading histogram of paired delays, in cells 0.5% wide, of which only those in use are kept."""
 
+import copy
+
 import numpy as np
 
 from streaming.arrays import Floats, Ints, State
@@ -19,6 +21,11 @@ class Delays:
         self._cells: Ints = np.empty(0, np.int64)
         self._sums: Floats = np.empty((4, 0))
         self._tallies = np.zeros(5)
+
+    def copy(self) -> "Delays":
+        other = copy.copy(self)
+        other._tallies = self._tallies.copy()
+        return other
 
     def add(self, entry: Ints, delay: Ints, count: Floats, proven: bool) -> None:
         """Take groups of pairs, in order of entry."""
@@ -109,7 +116,9 @@ class Delays:
             for levels in (LEVELS, LEVELS - margin, LEVELS + margin)
         )
         error = np.sqrt(variance / independent) / mean if mean > 0 else 0.0
-        return Distribution(value, low, high, mean, float(error)).widened(0.001, 0)  # the cells' own width
+        return Distribution(value, low, high, mean, mean, mean).widened(
+            0.001, float(error)
+        )  # 0.001: the cells' own width
 
     def save(self) -> State:
         now = np.array([] if self._now is None else [self._now], np.int64)

@@ -1,22 +1,26 @@
 """Following who is inside from block to block, and classing the pairs that come of it."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from streaming.arrays import Flags, Ints, State
+from streaming.arrays import Flags, Ints, State, nest, part, save_fields
 from streaming.method import Counts, Stretch
 from streaming.pairing.blocks import first_in_first_out, mend
 from streaming.pairing.delays import Delays
 from streaming.period import Period
 from streaming.settings import Settings
+from streaming.trend import Slide, Trend
+from streaming.trip_log import TripLog
 from streaming.units import NS
 
 BLOCK = 4096  # records paired at a time
 MAX_INSIDE = 16384  # records of arrivals that may wait for their departures
 _PATIENCE = 4  # whole blocks in a row that cannot be paired, after which only one in _GLANCE is tried
 _GLANCE = 32
+_TREND_PAIRS = 100  # the fewest from which the shortest are taken
 
 _REVERSE: Ints = np.array([[1], [-1]])  # times records, to turn arrivals into departures
 _NOTHING: Ints = np.empty((2, 0), np.int64)
@@ -30,6 +34,9 @@ class Pairs:
     broken: bool  # it started empty, and more have left than came, or too many are inside
     blurred: bool  # the records are intervals, or their stamps too coarse, so only the mean of the pairs is right
     inside: int
+    follows: bool  # `inside` is what the link holds now
+    slide: Slide | None  # of the shortest pairs
+    log: TripLog  # of the pairs, by the time of their departure
 
 
 class Pairing:
@@ -39,6 +46,7 @@ class Pairing:
         self._starts_empty = settings.starts_empty
         self._period = Period.parse(settings.period, settings.timezone)
         self._delays = Delays(settings.half_life and settings.half_life * NS)
+        self._log, self._trend = TripLog(), Trend()
         self._waiting = self._inside = _NOTHING
         self._chained = False  # `_inside` is what the link really holds
         self._broken = self._blurred = False
@@ -65,21 +73,36 @@ class Pairing:
             first = gap_end
         self._take(stretch, first, stretch.end)
 
-    def pairs(self) -> Pairs:
-        final = copy.deepcopy(self)
+    def pairs(self, pending: Sequence[Stretch] = ()) -> Pairs:
+        final = copy.copy(self)
+        final._delays = self._delays.copy()
+        for stretch in pending:
+            final.advance(stretch)
         final._pair_rest()
         blurred = final._blurred or final._delays.within_one_stamp
-        return Pairs(final._delays, final._broken, blurred, int(final._inside[1].sum()))
+        return Pairs(
+            final._delays,
+            final._broken,
+            blurred,
+            int(final._inside[1].sum()),
+            final._chained,
+            final._trend.slide(),
+            final._log,
+        )
 
     def save(self) -> State:
         flags = np.array([self._chained, self._broken, self._blurred, self._failures, self._skip], np.int64)
-        return {"waiting": self._waiting, "inside": self._inside, "flags": flags} | self._delays.save()
+        held = {"waiting": self._waiting, "inside": self._inside, "flags": flags}
+        return (
+            held | self._delays.save() | nest("log", save_fields(self._log)) | nest("trend", save_fields(self._trend))
+        )
 
     def restore(self, state: State) -> None:
         self._waiting, self._inside = state["waiting"], state["inside"]
         *flags, self._failures, self._skip = state["flags"].tolist()
         self._chained, self._broken, self._blurred = map(bool, flags)
         self._delays.restore(state)
+        self._log, self._trend = TripLog(**part("log", state)), Trend(**part("trend", state))
 
     def _take(self, stretch: Stretch, start: int, end: int) -> None:
         arrivals, departures = (_records(counts, start, end) for counts in (stretch.arrivals, stretch.departures))
@@ -95,7 +118,7 @@ class Pairing:
             if records.shape[1] < BLOCK:
                 break
             records = records[:, self._pair(records[:, :BLOCK]) :]
-        self._waiting = records.copy()
+        self._waiting, self._log = records.copy(), self._log.thinned()
 
     def _cut(self) -> None:
         """Whoever is inside at a gap or at the end of a run is lost from sight."""
@@ -121,7 +144,8 @@ class Pairing:
         if not self._blurred and (mended := mend(records, held)) is not None:
             self._delays.settle(proved=False)
             self._record(mended, proven=True)
-            self._delays.count_lost(np.maximum(records[1, : mended.shape[1]] - mended[1], 0).sum())
+            lost = np.maximum(records[1, : mended.shape[1]] - mended[1], 0)
+            self._delays.count_lost(lost[self._in_period(mended[0])].sum())
             self._inside, self._chained, self._failures = _NOTHING, True, 0
             return mended.shape[1] - held
         if whole:
@@ -152,6 +176,12 @@ class Pairing:
         if len(entry):
             wanted = self._in_period(entry)
             self._delays.add(entry[wanted], delay[wanted], count[wanted], proven)
+            if proven and (parts := min(len(entry) // _TREND_PAIRS, 8)):
+                rows = len(entry) // parts
+                quickest = np.partition(delay[: rows * parts].reshape(parts, rows), rows // 20)[:, rows // 20]
+                self._trend = self._trend.extended(entry[rows // 2 :: rows][:parts], quickest / NS)
+            edges = np.concatenate([entry[:1] + delay[:1], entry + delay])
+            self._log = self._log.thinned().extended(edges, count, np.broadcast_to(delay / NS, (3, len(delay))))
         return left
 
     def _in_period(self, entry: Ints) -> Flags | slice:

@@ -20,7 +20,10 @@ CAUSES = {
         "Lanes that feed one end need a `detector` column, with a name for each lane.",
     ),
     "counter_restart": ("had its counter restarted", "What passed between those readings is not known."),
-    "missing_data": ("had a gap, with intervals missing", "Missing intervals are not zeros: check the feed."),
+    "missing_data": (
+        "had a gap, with intervals missing",
+        "Missing intervals are not zeros: check the feed. If rows with a count of 0 were left out, give --absent zero.",
+    ),
     "outage": ("fell silent while the other end kept counting", "This looks like an outage: check the detector."),
     "stuck_detector": ("was stuck on one count while the other end varied", "Check the detector."),
     "chattering_detector": (

@@ -119,8 +119,10 @@ class Health:
             return []
         watch = self.watches[channel]
         usual = (watch.own / watch.duration, watch.opposite / watch.duration) if watch.own else None
+        share = watch.own / watch.opposite if watch.opposite else 1 / lanes
+        rate = usual[0] if usual else view.own.total() / (view.horizon - view.start)
         return [
-            Fault("stuck_detector", channel, watch.repetition.stuck(view)),
+            Fault("stuck_detector", channel, watch.repetition.stuck(view, share, rate)),
             Fault("chattering_detector", channel, watch.chatter.spells(view, usual, lanes)),
         ]
 

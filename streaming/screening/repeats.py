@@ -1,6 +1,6 @@
 """Two equal single events are two vehicles, but a detector has only one count for each interval."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,12 +27,13 @@ def sift(records: Records) -> Sifted:
         return Sifted(records)
 
     # With the largest count first, a real count wins over a report that it was missing.
-    timed = timed[np.lexsort((-timed.intervals, -timed.counts, timed.channel, timed.time))]
+    keys = (-timed.intervals, -timed.counts, timed.channel, timed.time)
+    timed = timed[np.lexsort(keys if timed.speed is None else (timed.speed, *keys))]
     group = firsts.cumsum() - 1
     kept = timed[firsts]
     differs = (timed.counts != kept.counts[group]) | (timed.intervals != kept.intervals[group])
     contested = np.bincount(group, differs & (timed.counts != MISSING)) > 0
-    kept = Records(kept.time, kept.channel, np.where(contested, MISSING, kept.counts), kept.interval)
+    kept = replace(kept, count=np.where(contested, MISSING, kept.counts))
     return Sifted(
         join([kept, records[records.interval == 0]]).in_time_order(),
         duplicates=timed[~firsts & ~contested[group]],

@@ -107,7 +107,7 @@ class Screen:
         # The totals stop at the most that a snapshot or a Parquet column can hold.
         account.arrivals = min(account.arrivals + arrivals.total(), 2**63 - 1)
         account.departures = min(account.departures + departures.total(), 2**63 - 1)
-        counts = (Counts(end.time, end.count, end.interval) for end in (arrivals, departures))
+        counts = (Counts(end.time, end.count, end.interval, end.speed) for end in (arrivals, departures))
         return Stretch(start, cut, next(counts), next(counts), gaps, opens_run, self.replicated)
 
 

@@ -103,8 +103,9 @@ class Repetition:
     """A detector is stuck if it repeats one count, while the other end varies as random traffic does."""
 
     value: int = 0  # the count that it is stuck on now
+    served: int = 0  # a count that has proved to be a bottleneck's rate
 
-    def stuck(self, view: View) -> Ints:
+    def stuck(self, view: View, share: float, usual: float) -> Ints:
         if view.own.interval is None:
             return NO_SPANS
         own = view.own.where(view.own.interval > 0)
@@ -117,10 +118,28 @@ class Repetition:
             run = own[first:last]
             value = int(run.counts[0])
             opposite = view.opposite.counted(spans(run.time, run.stop))
-            if value and ((goes_on and first == 0) or _is_random(opposite)):
+            if value and (value == self.served or _is_bottleneck(view, run, share, usual)):
+                self.served = value
+            elif value and ((goes_on and first == 0) or _is_random(opposite)):
                 found.append((run.time[0], run.stop[-1]))
                 self.value = value if first < passed <= last else self.value
         return union(np.array(found)) if found else NO_SPANS
+
+
+def _is_bottleneck(view: View, run: Records, share: float, usual: float) -> bool:
+    """Whether equal departures are a queue being served. `share` is their usual part of the arrivals, and `usual` their
+    usual rate.
+
+    A queue that grows does so at the highest rate seen, or comes out later. One that shrinks has grown just before.
+    """
+    start, end = int(run.time[0]), int(run.stop[-1])
+    edges = [start - 4 * (end - start), start, end, end + 2 * (end - start)]
+    rows = spans(edges[:-1], edges[1:])
+    before, during, after = share * view.opposite.counted(rows) - view.own.counted(rows)
+    is_highest = usual * (end - start) < run.total() and run.counts[0] >= np.quantile(view.own.counts, 0.95)
+    if view.kind == ARRIVAL or (is_highest and max(during, before) > 0):
+        return view.kind != ARRIVAL
+    return bool(abs(during) > 3 * np.sqrt(run.total()) and (before if during < 0 else -after) > abs(during) / 2)
 
 
 def _is_random(counts: Ints) -> bool:

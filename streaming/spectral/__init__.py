@@ -1,5 +1,1 @@
-"""The method for real links. It conditions on the observed arrivals: E[D | A] = ρ·(g ∗ A)."""
-
-from streaming.spectral.method import Spectral
-
-__all__ = ["Spectral"]
+"""Running spectra and their fit: the quick, sharp part of the distribution. E[D | A] = ρ·(g ∗ A)."""

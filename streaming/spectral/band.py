@@ -16,6 +16,9 @@ CENTRES: Floats = (EDGES[1:] + EDGES[:-1]) / 2
 
 _DETAIL = 8  # frequencies kept per cycle over the bound; more would only repeat each other
 _SLOWEST = 0.15  # cycles over the bound; slower swings are shared demand, which unrelated links have too
+_DEMAND = 2.5  # standard errors above the usual power, at which slow swings are taken for demand
+_FRINGE = 1.3  # times the frequency at which they end, as far as they may go on unnoticed
+_QUICKEST_DEMAND = 3.0  # cycles over the bound
 _PEAK = 1.5  # standard errors above its surroundings at which arrival power counts as a peak
 
 
@@ -31,6 +34,7 @@ class Band:
     steady: Floats  # arrival power with its sampling noise smoothed away, but its peaks kept
     peak_share: Floats  # the part of arrival power that stands in a peak
     samples: float  # independent observations behind each frequency
+    by_chance: Floats  # 1 where the swings are chance, and 0 for the slowest ones, where they are mostly demand's
     ratio: float  # departures per arrival
     _to_lags: Floats
     _waves: Floats
@@ -46,7 +50,7 @@ class Band:
 
 
 def make_band(spectra: Spectra, lags: int, skew: float) -> Band:
-    group, first, _ = _frequencies(lags)
+    group, first, angles = _frequencies(lags)
     arrivals, departures, cross = (
         values[: HOP // group * group].reshape(-1, group).mean(axis=1)
         for values in (spectra.arrivals, spectra.departures, spectra.cross)
@@ -68,6 +72,7 @@ def make_band(spectra: Spectra, lags: int, skew: float) -> Band:
         steady=(level + peak)[first:],
         peak_share=(peak / np.maximum(arrivals, 1e-12))[first:],
         samples=samples,
+        by_chance=_by_chance(arrivals[first:], departures[first:], freedom, angles * lags / (2 * np.pi)),
         ratio=spectra.ratio,
         _to_lags=dimming[:, None] * _blur(lags, skew),
         _waves=_waves(lags),
@@ -92,6 +97,21 @@ def _frequencies(lags: int) -> tuple[int, int, Floats]:
     cycles = (np.arange(HOP // group) * group + (group + 1) / 2) / WINDOW
     first = max(1, int(np.searchsorted(cycles * lags, _SLOWEST, side="right")))
     return group, first, 2 * np.pi * cycles[first:]
+
+
+def _by_chance(arrivals: Floats, departures: Floats, freedom: float, cycles: Floats) -> Floats:
+    """Two sites with one working day cohere at slow frequencies, whatever passes between them.
+
+    `cycles` is each frequency in cycles over the bound.
+    """
+    slow = int(np.clip(cycles.searchsorted(_QUICKEST_DEMAND), 1, len(cycles) // 2 + 1))
+    excess = np.ones(slow)
+    for power in (arrivals, departures):
+        # Platoons raise the power of quicker swings too, and are chance.
+        excess *= np.sqrt(power[:slow] / max(np.median(power), np.median(power[slow - 1 : 3 * slow]), 1e-12))
+    # They end where the power has most clearly come down, so that one dip between harmonics does not end them.
+    above = np.r_[0, np.log(excess / (1 + _DEMAND / np.sqrt(freedom)) + 1e-3).cumsum()]
+    return (np.arange(len(arrivals)) >= _FRINGE * above.argmax()).astype(float)
 
 
 def _running_median(values: Floats, reach: int) -> Floats:

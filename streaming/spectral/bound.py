@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streaming.decision.thresholds import CLEAR_EVIDENCE, LEAST_SHARE, MOST_TRAFFIC, SEARCH_PRICE
 from streaming.distribution import LEVELS
 from streaming.spectral.band import CENTRES, make_band
 from streaming.spectral.fit import Mode, fit_simple
@@ -11,21 +12,11 @@ from streaming.spectral.intervals import sampled
 from streaming.spectral.running import REACH
 from streaming.spectral.search import SEARCH_SPAN, View, find_traces, in_step, round_lags
 
-CLEAR_TRACE = 3.0  # log Bayes factor
 _NO_TRACE = -4.0
 _DECISIVE = 20  # evidence that ends the search
-_SEARCH_PRICE = 2.5  # of evidence, for having looked at many time scales
-
-# Shares of the count at the quieter end.
-_LEAST_SHARE = 0.12  # clocks that tick a little out of step leave traces nearly this large
-MOST_TRAFFIC = 0.5  # no clock's artefact reaches this
-WHOLE_SHARE = 0.8  # a fit that explains less has left out a good part of the traffic
-
-_LEAST_RANDOMNESS = 0.01  # arrival power over Poisson's; like clockwork, they fit a delay plus any number of periods
 _SOME_CLOCK, _CLOCK_BINS = 0.05, 4  # a shared clock's share of the power, and how far from lag 0 it may leave marks
 _ROOM = 3.5  # bound over median, at the least, when the bound is found from the data
 _TRIES = 4  # moves of the bound while following one trace
-_WIDER = 5  # times the bound, within which traffic that a fit left out is looked for
 _FEWEST_LAGS = 4
 
 
@@ -58,16 +49,10 @@ def search_bound(views: list[View], longest: float) -> Candidate:
     found = []
     for trace in find_traces(views):
         candidate = _follow(views, trace.bound, longest, made)
-        found.append(replace(candidate, evidence=candidate.evidence - _SEARCH_PRICE))
+        found.append(replace(candidate, evidence=candidate.evidence - SEARCH_PRICE))
         if found[-1].evidence > _DECISIVE and candidate.mode.share > MOST_TRAFFIC:
             break
-    best = max(found, key=lambda one: (one.evidence >= CLEAR_TRACE and one.mode.share > MOST_TRAFFIC, one.evidence))
-    if best.evidence < CLEAR_TRACE or best.mode.share >= WHOLE_SHARE:
-        return best
-    # Those who are not accounted for may be waiting, as at a red light.
-    wider = _fit(*_place(views, min(_WIDER * best.bound, longest)))
-    gained = wider.evidence >= CLEAR_TRACE + _SEARCH_PRICE and wider.mode.share > best.mode.share + 0.1
-    return replace(wider, evidence=wider.evidence - _SEARCH_PRICE) if gained else best
+    return max(found, key=lambda one: (one.evidence >= CLEAR_EVIDENCE and one.mode.share > MOST_TRAFFIC, one.evidence))
 
 
 def _fit(view: View, lags: int) -> Candidate:
@@ -79,9 +64,7 @@ def _credible(mode: Mode) -> bool:
     """False for the fits that something other than trips can produce, however strong their evidence."""
     near_zero = mode.point.mass[CENTRES * mode.band.lags < _CLOCK_BINS].sum() > 0.5
     like_the_clock = near_zero and mode.share < MOST_TRAFFIC and mode.point.clock.mean() > _SOME_CLOCK
-    return bool(
-        mode.share >= _LEAST_SHARE and np.median(mode.band.arrivals) >= _LEAST_RANDOMNESS and not like_the_clock
-    )
+    return bool(mode.share >= LEAST_SHARE and not like_the_clock)
 
 
 def _place(views: list[View], bound: float) -> tuple[View, int]:

@@ -1,6 +1,6 @@
 """Finding the most probable distribution, and the evidence that there is one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _STARTS = 3  # the likelihood has local optima
 _FAINT = 5  # a score in the scan
 _MOST_HUMPS = 2  # beside the main one
 _HUMP_SCORE, _HUMP_EVIDENCE = 2.5, 2.0  # in the scan, to be tried; as a log Bayes factor, to be kept
+_ALL_TRAFFIC = 0.9  # of the count at the busier end
 _HOPELESS = 30  # a start that stays this far above the best so far, in log likelihood, is given up
 
 
@@ -51,6 +52,21 @@ class Mode:
 
 def fit_simple(band: Band) -> tuple[Mode, float]:
     """The best distribution without bends, and the log Bayes factor for it against ends with no trips between them."""
+    best, unrelated = _fit_from_scan(band)
+    if not band.by_chance.all() and not _is_all_traffic(best) and unrelated - best.price > 0:
+        # Without the slow swings, the scan may see only a sharp part of wide trips. They may still suggest a start.
+        whole = _fit_from_scan(replace(band, by_chance=np.ones_like(band.by_chance)))[0]
+        rival = _descend(Likelihood(band, NO_BENDS), whole.prior, whole.point.parameters, 0.1)
+        best = rival if rival.price < best.price else best
+    return best, unrelated - best.price
+
+
+def _is_all_traffic(mode: Mode) -> bool:
+    return mode.point.through / max(mode.band.ratio, 1) >= _ALL_TRAFFIC
+
+
+def _fit_from_scan(band: Band) -> tuple[Mode, float]:
+    """The best mode, and the cost of ends with no trips between them."""
     likelihood, prior = Likelihood(band, NO_BENDS), make_prior(band)
     best: Mode | None = None
     humps = best_humps(band, coherence(band), _STARTS)
@@ -63,12 +79,15 @@ def fit_simple(band: Band) -> tuple[Mode, float]:
     unrelated = _descend(likelihood, prior.without_trips(), best.point.parameters, 0.1, best.cost + 10 * _HOPELESS)
     while best.humps < _MOST_HUMPS and (richer := _with_hump(likelihood, best)):
         best = richer
-    return best, float(unrelated.cost - best.price)
+    return best, unrelated.cost
 
 
 def refine(simple: Mode) -> Mode:
     """Let the data bend a simple fit, as far as they give reason to."""
-    likelihood = Likelihood(simple.band, bends_for(simple.point.mass))
+    band = simple.band
+    if _is_all_traffic(simple):  # then no other traffic can imitate the slow swings, and they tell of the trips too
+        band = replace(band, by_chance=np.ones_like(band.by_chance))
+    likelihood = Likelihood(band, bends_for(simple.point.mass))
     prior = make_prior(simple.band, simple.humps, bending=True)
     first = _descend(likelihood, prior, np.r_[simple.point.parameters, np.zeros(BENDS)], 0.1)
     return _descend(likelihood, prior.scaled(first.point.parameters, first.covariance), first.point.parameters, 0.02)

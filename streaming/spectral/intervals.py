@@ -32,7 +32,7 @@ def sampled(mode: Mode, bound: float) -> Distribution:
     if np.ptp(np.interp([0.16, 0.84], LEVELS, value)) < 2 * grain:
         low, high = np.minimum(low, median - grain / 2), np.maximum(high, median + grain / 2)
     by_mean = CENTRES @ slopes / (CENTRES @ mass)
-    exact = Distribution(value, value, value, float(bound * CENTRES @ mass), 0.0)
+    exact = Distribution.exact(value, float(bound * CENTRES @ mass))
     smooth = exact.widened(error, float(np.sqrt(by_mean @ covariance @ by_mean)))
     # Beside a wide valley, the quantile may lie on its far side.
     return replace(smooth, low=np.minimum(smooth.low, low), high=np.maximum(smooth.high, high)).widened(0, 0)

@@ -4,14 +4,14 @@ With a known `max_delay` there is one rung. Otherwise the ladder climbs as the s
 until one shows a trace of the trips, and drops the finer ones that have had their chance.
 """
 
-from dataclasses import astuple, replace
+from dataclasses import astuple
 
 import numpy as np
 
 from streaming.arrays import Floats, Ints, State, nest, part
-from streaming.method import Counts, Stretch
+from streaming.grid import Grid, choose_grid, sample_end
+from streaming.method import Counts, Stretch, join_stretches
 from streaming.spans import spans, union
-from streaming.spectral.grid import Grid, choose_grid, sample_end
 from streaming.spectral.running import REACH, WINDOW, RunningSpectra
 from streaming.spectral.search import View, find_traces
 from streaming.tallies import combine
@@ -21,35 +21,45 @@ MAX_RUNGS = 6
 WIDEST = 1200 * NS  # no rung is added with wider bins; it reaches delays of days
 _STEP = 2  # bits of bin number between rungs
 _CLEAR = 8  # the score of a trace, in standard errors, that settles the time scale
+_LOOSE = 16  # usual trips. Bins that suit a longer bound would blur them, so the scale is searched for instead
 _FAIR_CHANCE = 64  # windows that a rung sees before it is given up
 
 
 class Ladder:
     def __init__(self, max_delay: float | None, half_life: float | None) -> None:
         self._max_delay = round(max_delay * NS) if max_delay else None
-        self._half_life = half_life
+        self._given, self._half_life = max_delay, half_life
         self._waiting: Stretch | None = None  # the first records, until there are enough to choose the grid
         self._rungs: dict[int, RunningSpectra] = {}  # by height: bins of rung k are 4**k of the grid's
         self._reviews = 0
         self.grid: Grid | None = None
         self.too_long = False  # some records were left out because their intervals were too long for the bins
 
-    def advance(self, stretch: Stretch) -> None:
+    def advance(self, stretch: Stretch, trip: float | None = None) -> None:
+        """`trip` is the usual trip in seconds, if that is known by other means."""
+        if self.grid and self._given and not self._max_delay and len(self.grid.too_long(stretch)):
+            # The feed has turned to bins that suit only the given bound.
+            self._max_delay, self.grid, self._rungs, trip = round(self._given * NS), None, {}, None
         if self.grid is not None:
-            self._add(self.grid, stretch)
+            self._add(self.grid, stretch, trip)
             return
-        self._waiting = stretch if self._waiting is None else _joined(self._waiting, stretch)
+        self._waiting = stretch if self._waiting is None else join_stretches([self._waiting, stretch])
         if (until := sample_end(self._waiting)) is not None:
-            self._begin(self._waiting, until)
+            self._begin(self._waiting, until, trip)
 
-    def settled(self) -> "Ladder":
+    def settled(self, trip: float | None = None) -> "Ladder":
         """This ladder, or while it still waits for its grid, one that makes do with the records so far."""
         waiting = self._waiting
         if waiting is None or not (len(waiting.arrivals.time) and len(waiting.departures.time)):
             return self
-        early = Ladder(self._max_delay and self._max_delay / NS, self._half_life)
-        early._begin(waiting, waiting.end)
+        early = Ladder(self.bound, self._half_life)
+        early._begin(waiting, waiting.end, trip)
         return early
+
+    @property
+    def bound(self) -> float | None:
+        """In seconds; None where it is searched for."""
+        return self._max_delay and self._max_delay / NS
 
     def views(self) -> list[View]:
         """The rungs that have seen both ends, finest first."""
@@ -60,8 +70,17 @@ class Ladder:
                 views.append(View(spectra, rung, width / NS, self.grid.skew / width, width == self.grid.tick))
         return views
 
+    def windows(self) -> int:
+        """Of the finest rung."""
+        return next((rung.windows_so_far() for rung in self._rungs.values()), 0)
+
+    def departures(self) -> float:
+        """How many the spectra stand for, after fading."""
+        return max((view.spectra.events * max(view.spectra.ratio, 1) for view in self.settled().views()), default=0.0)
+
     def save(self) -> State:
         state: State = {"tallies": np.array([self._reviews, self.too_long]), "heights": np.array([*self._rungs], int)}
+        state["searches"] = np.array(self._max_delay is None)
         if self.grid:
             state["grid"] = np.array(astuple(self.grid))
         if waiting := self._waiting:
@@ -73,6 +92,7 @@ class Ladder:
 
     def restore(self, state: State) -> None:
         self._reviews, self.too_long = int(state["tallies"][0]), bool(state["tallies"][1])
+        self._max_delay = None if state.get("searches", False) else self._max_delay
         if "span" in state:
             start, end = state["span"].tolist()
             self._waiting = Stretch(start, end, Counts(*state["arrivals"]), Counts(*state["departures"]), state["gaps"])
@@ -81,10 +101,15 @@ class Ladder:
             for height in state["heights"].tolist():
                 self._new_rung(self.grid, height).restore(part(str(height), state))
 
-    def _begin(self, stretch: Stretch, until: int) -> None:
-        self.grid, self._waiting = choose_grid(stretch, until, self._max_delay), None
+    def _begin(self, stretch: Stretch, until: int, trip: float | None) -> None:
+        if trip and self._max_delay and self._max_delay > _LOOSE * trip * NS:
+            self._max_delay = None
+        width = self._max_delay and max(self._max_delay // (REACH // 2), 1)
+        self.grid, self._waiting = choose_grid(stretch, until, width), None
+        if trip and not self._max_delay and self.grid.width > trip * NS / 8:  # as when one end began late
+            self.grid = choose_grid(stretch, until, max(round(trip * NS / _LOOSE), 1))
         self._new_rung(self.grid, 0)
-        self._add(self.grid, stretch)
+        self._add(self.grid, stretch, trip)
 
     def _new_rung(self, grid: Grid, height: int) -> RunningSpectra:
         width = grid.width << _STEP * height
@@ -92,7 +117,7 @@ class Ladder:
         rung = self._rungs[height] = RunningSpectra(half_life, grid.spacing / width)
         return rung
 
-    def _add(self, grid: Grid, stretch: Stretch) -> None:
+    def _add(self, grid: Grid, stretch: Stretch, trip: float | None) -> None:
         too_long = grid.too_long(stretch)
         self.too_long |= bool(len(too_long))
         bins, counts = grid.count(stretch)
@@ -102,7 +127,7 @@ class Ladder:
             cut = np.searchsorted(bins, review)
             self._spread(bins[:cut], counts[:, :cut], gaps, review)
             bins, counts = bins[cut:], counts[:, cut:]
-            self._review(grid)
+            self._review(grid, trip)
         self._spread(bins, counts, gaps, now)
 
     def _spread(self, bins: Ints, counts: Floats, gaps: Ints, now: int) -> None:
@@ -112,7 +137,7 @@ class Ladder:
             rung.add(bins, counts, gaps, now)
             below = height
 
-    def _review(self, grid: Grid) -> None:
+    def _review(self, grid: Grid, trip: float | None) -> None:
         self._reviews += 1
         top, trace = max(self._rungs), next(iter(find_traces(self.views())), None)
         needed = None
@@ -125,7 +150,8 @@ class Ladder:
         if enough or grid.width << _STEP * (top + 1) > WIDEST:
             return
         if len(self._rungs) == MAX_RUNGS:
-            if self._rungs[min(self._rungs)].windows < _FAIR_CHANCE:
+            is_needed = trip and grid.width << _STEP * (min(self._rungs) + 1) > trip * NS / _LOOSE
+            if is_needed or self._rungs[min(self._rungs)].windows < _FAIR_CHANCE:
                 return
             del self._rungs[min(self._rungs)]
         self._new_rung(grid, top + 1).add(*_coarser(*self._rungs[top].recent(), 1))
@@ -143,13 +169,3 @@ def _table(counts: Counts) -> Ints:
     ones = np.ones(len(counts.time), np.int64)
     count, interval = counts.count, counts.interval
     return np.stack([counts.time, ones if count is None else count, 0 * ones if interval is None else interval])
-
-
-def _joined(first: Stretch, second: Stretch) -> Stretch:
-    return replace(
-        first,
-        end=second.end,
-        arrivals=Counts(*np.hstack([_table(first.arrivals), _table(second.arrivals)])),
-        departures=Counts(*np.hstack([_table(first.departures), _table(second.departures)])),
-        gaps=union(first.gaps, second.gaps),
-    )

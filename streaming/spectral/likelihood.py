@@ -73,8 +73,8 @@ class Likelihood:
         residual = band.departures - 2 * (band.cross * gain.conj()).real + _power(gain) * band.arrivals
         shared = (clock * (1 - clock) + np.exp(parameters[SWELL])) * band.steady
         noise = scale * self._mixing(signal) + shared * _power(rest) + band.ratio * np.exp(parameters[FLOOR])
-        misfit = np.log1p(band.samples / _FREEDOM * np.maximum(residual, 0) / noise).sum()
-        cost = (band.samples + _FREEDOM + 1) * misfit + band.samples * np.log(noise).sum()
+        misfit = np.log1p(band.samples / _FREEDOM * np.maximum(residual, 0) / noise) @ band.by_chance
+        cost = (band.samples + _FREEDOM + 1) * misfit + band.samples * np.log(noise) @ band.by_chance
         return Point(parameters, cost, mass, slopes, through, signal, clock, scale, shared, gain, residual, noise)
 
     def derivatives(self, point: Point) -> tuple[Floats, Floats]:
@@ -101,7 +101,7 @@ class Likelihood:
         rows[NOISE, 2] = self._noise.T * (point.scale * self._mixing(signal) * noise_weight)
         rows[FLOOR, 2] = band.ratio * np.exp(point.parameters[FLOOR]) * noise_weight
         rows[SWELL, 2] = np.exp(point.parameters[SWELL]) * band.steady * _power(rest) * noise_weight
-        flat = rows.reshape(len(rows), -1)
+        flat = (rows * band.by_chance).reshape(len(rows), -1)
 
         by_gain = 2 * trust * (point.gain * band.arrivals - band.cross) / (noise * gain_weight + 1e-300)
         by_noise = (1 - trust * point.residual / noise) / (noise * noise_weight)

@@ -118,13 +118,6 @@ class RunningSpectra:
         """The bins that are still held, in the form that `add` takes. All before them counts as a gap."""
         return self.bins, self.counts, union(spans([BEFORE], [self._held_from]), self.gaps), self.now
 
-    def part(self, first: int, last: int) -> "RunningSpectra":
-        """The spectra of the held bins in [first, last) alone."""
-        part = RunningSpectra(np.log(2) / self._decay if self._decay else None, 1)
-        bins, counts, gaps, _ = self.recent()
-        part.add(bins, counts, union(gaps, spans([BEFORE], [first])), max(last, 0))
-        return part
-
     def save(self) -> State:
         position = np.array([self._first_open, self.windows, self.now])
         return {"sums": self._sums, "position": position, "bins": self.bins, "counts": self.counts, "gaps": self.gaps}
@@ -135,8 +128,7 @@ class RunningSpectra:
 
     @property
     def _held_from(self) -> int:
-        # A fading estimate may start again from a recent change, so it holds more than its open windows.
-        return (self._first_open - 2 * bool(self._decay)) * HOP
+        return self._first_open * HOP
 
     def _occupied_windows(self, before: int) -> Ints:
         hops = self.bins // HOP

@@ -50,7 +50,9 @@ def coherence(band: Band) -> Complexes:
 def best_humps(band: Band, coherence: Complexes, count: int) -> list[Hump]:
     """The humps that match a coherence best, no two alike."""
     log_median, spread, templates = _humps(band.lags, band.skew)
-    score = np.sqrt(2 * band.samples) * (templates @ np.concatenate([coherence.real, coherence.imag]))
+    score = np.sqrt(2 * band.samples) * (
+        templates @ (np.array([coherence.real, coherence.imag]) * band.by_chance).ravel()
+    )
 
     # There are many more narrow humps than wide ones, so chance favours them.
     merit = score * abs(score) / 2 + np.minimum(0, 2 * np.log(spread / 0.15))

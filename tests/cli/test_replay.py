@@ -51,7 +51,8 @@ def test_every_gives_a_series_that_ends_on_the_final_estimate_and_the_file_has_i
     series = sojourn("replay", log, *FIFO, "--json", "--every", "20m", "--output", "series.csv").estimates
     assert [each["end"] for each in series if each["link"] == "east"][:-1] == [1200, 2400, 3600]
     finals = sojourn("replay", log, *FIFO, "--json").estimates
-    assert [each | {"warnings": []} for each in series[-2:]] == finals  # only a series can warn of a change
+    # Only a series can warn of a change, and it sets the span of `recent`.
+    assert [each | {"warnings": [], "recent": 0} for each in series[-2:]] == [each | {"recent": 0} for each in finals]
     table = pandas.read_csv("series.csv")
     assert table["link"].tolist() == [each["link"] for each in series]
     assert table["end"].tolist() == pytest.approx([each["end"] for each in series])

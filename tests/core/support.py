@@ -39,8 +39,12 @@ class Recorder:
     def _add(self, name, rows):
         self.state[name] = np.concatenate([self.state[name], rows])
 
-    def estimate(self):
-        return Finding("warming_up", checks=tuple((name, rows.tobytes()) for name, rows in self.state.items()))
+    def estimate(self, pending, periodic):
+        ahead = Recorder(None)
+        ahead.restore(self.state)
+        for stretch in pending:
+            ahead.advance(stretch)
+        return Finding("warming_up", checks=tuple((name, rows.tobytes()) for name, rows in ahead.state.items()))
 
     def save(self):
         return dict(self.state)

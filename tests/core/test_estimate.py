@@ -29,7 +29,7 @@ UNIFORM = Finding(
 @pytest.fixture
 def estimate_from(monkeypatch):
     def estimate(finding, **settings):
-        monkeypatch.setattr(Recorder, "estimate", lambda self: finding)
+        monkeypatch.setattr(Recorder, "estimate", lambda self, *_: finding)
         tracker = Tracker(Settings(quantiles=(0.1,), at=(90,), **settings), "east")
         tracker.update_many([10, 70.5], ["arrival", "departure"])
         return tracker.estimate()
@@ -52,6 +52,9 @@ def test_the_json_form(estimate_from):
         "arrivals": 1,
         "departures": 1,
         "windows": 3,
+        "recent": {"value": None, "low": None, "high": None},
+        "inside": {"value": None, "low": None, "high": None},
+        "congested": None,
         "mean": {"value": 100, "low": 80, "high": 125},
         "quantiles": [{"p": 0.1, "value": 60, "low": 50, "high": 70}],
         "cdf": [{"x": 90, "value": 0.4, "low": 0.3, "high": 0.5}],
@@ -104,7 +107,7 @@ def test_rows_make_a_table_whatever_the_status(estimate_from):
 
 
 def test_a_failing_method_stops_only_a_strict_tracker(monkeypatch):
-    monkeypatch.setattr(Recorder, "estimate", lambda self: np.linalg.inv(np.zeros((2, 2))))
+    monkeypatch.setattr(Recorder, "estimate", lambda self, *_: np.linalg.inv(np.zeros((2, 2))))
     estimate = Tracker(strict=False).estimate()
     assert (estimate.status, estimate.warnings[0].code) == ("unidentified", "estimate_failed")
     with pytest.raises(np.linalg.LinAlgError):

@@ -80,8 +80,8 @@ class TestRefusals:
                     Tracker.from_bytes(damaged, Settings(max_delay=120))
 
     def test_a_newer_format(self, data):
-        with pytest.raises(SojournError, match=r"format 2, newer .* upgrade"):
-            Tracker.from_bytes(data[:8] + b"\2\0" + data[10:], Settings(max_delay=120))
+        with pytest.raises(SojournError, match=r"format 3, newer .* upgrade"):
+            Tracker.from_bytes(data[:8] + b"\3\0" + data[10:], Settings(max_delay=120))
 
     def test_the_other_kind(self, data):
         with pytest.raises(SojournError, match="holds one link, not a set of links"):

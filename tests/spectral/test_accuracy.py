@@ -145,4 +145,5 @@ def test_those_who_wait_at_a_red_light_are_not_taken_for_lost():
     counted = random.random(len(entry)) < 0.95
     found = estimate(entry, (entry + trips)[counted], 6 * HOURS)
     assert found.mean.value == pytest.approx(trips.mean(), rel=0.15)
-    assert "partial_trace" in codes(estimate(entry, (entry + trips)[counted], 6 * HOURS, max_delay=10))
+    bounded = estimate(entry, (entry + trips)[counted], 6 * HOURS, max_delay=10)
+    assert bounded.mean.value == pytest.approx(trips.mean(), rel=0.15)

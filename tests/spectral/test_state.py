@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, signal
 
 from streaming import Settings, Tracker
+from streaming.conditional import ConditionalMethod
 from streaming.method import Counts, Stretch, build_method
 from streaming.spans import clip
-from streaming.spectral import Spectral
 from streaming.spectral.band import make_band
 from streaming.spectral.ladder import Ladder
 from streaming.spectral.likelihood import CLOCK, Likelihood
@@ -66,11 +66,11 @@ def test_neither_cuts_nor_saving_change_the_answer(link, end, settings):
     gaps = np.array([[end // 2, end // 2 + end // 100]])
 
     def answer(cuts):
-        method = Spectral(settings)
+        method = ConditionalMethod(settings)
         for start, stop in zip([0, *cuts], [*cuts, end], strict=True):
             ends = (Counts(within(times, stop, start)) for times in (arrivals, departures))
             method.advance(Stretch(start, stop, *ends, clip(gaps, start, stop), opens_run=start == 0))
-            state, method = method.save(), Spectral(settings)
+            state, method = method.save(), ConditionalMethod(settings)
             method.restore({name: array.copy() for name, array in state.items()})
         found = method.estimate()
         return [found.windows, found.mean.value, *(quantile.high for quantile in found.quantiles)]

@@ -7,7 +7,6 @@ import numpy as np
 from streaming.arrays import Floats, Ints
 from streaming.method import Counts, Stretch
 from streaming.spans import spans, union
-from streaming.spectral.running import REACH
 from streaming.tallies import combine
 
 SAMPLE = 4096  # single events that settle the grid
@@ -96,10 +95,11 @@ def sample_end(stretch: Stretch) -> int | None:
     return max(filled, int(stamps[_LEAST_STAMPS - 1])) if len(stamps) >= _LEAST_STAMPS else None
 
 
-def choose_grid(stretch: Stretch, until: int, max_delay: int | None) -> Grid:
+def choose_grid(stretch: Stretch, until: int, width: int | None) -> Grid:
     """Bins for a stream that begins with this stretch, judged by its records up to `until`.
 
-    The width is a multiple of the records' resolution, or counts would beat against the bins.
+    They are about `width` wide if that is given. The width is a multiple of the records' resolution,
+    or counts would beat against the bins.
     """
     ends = stretch.arrivals, stretch.departures
     times = [end.time[: np.searchsorted(end.time, until, side="right")] for end in ends]
@@ -112,13 +112,11 @@ def choose_grid(stretch: Stretch, until: int, max_delay: int | None) -> Grid:
         tick, phases = int(np.gcd.reduce(np.diff(merged))) or 1, [int(merged[0])]
         run = min(32, len(merged) - 1)
         spacing = max(1, int(2 * np.median(merged[run:] - merged[:-run]) / run)) if run else 1
-        delay = _short_delay(times[0], times[1], 64 * spacing)
+        delay = 0 if width else _short_delay(times[0], times[1], 64 * spacing)
         wanted = int(np.clip(delay // 32, spacing // _SPARSEST, spacing // 4))
-    if max_delay:
-        wanted = max_delay // (REACH // 2)
     origin = stretch.start - (stretch.start - phases[0]) % tick
     skew = (phases[-1] - phases[0] + tick // 2) % tick - tick // 2
-    return Grid(tick * max(1, round(wanted / tick)), origin, origin + skew, tick, spacing)
+    return Grid(tick * max(1, round((width or wanted) / tick)), origin, origin + skew, tick, spacing)
 
 
 def _intervals(counts: Counts) -> Ints:

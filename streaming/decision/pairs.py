@@ -5,55 +5,54 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streaming.arrays import Floats
+from streaming.decision import thresholds as at
 from streaming.distribution import LEVELS, WEIGHTS, Z95, Distribution
 from streaming.estimate import Check
 from streaming.pairing.ledger import Pairs
 
-LEAST_PAIRS = 20
-LEAST_PAIRED_SHARE = 0.95
-MOST_OPEN_SHARE = 0.05  # so few pairs cannot move the answer much, whatever they are
-MOST_DISAGREEMENT = 2.5  # standard errors between the means of the pairs and of the fit
-# Shares of trips too far behind the one before to overtake it. With the first, the pairs are the trips unless a fit
-# shows them to be shifted. With the second they need no fit, because shifted pairs are never that far apart.
-MOSTLY_APART, ALL_APART = 0.9, 0.97
-_LEEWAY = 1.15  # a fit's quickest and longest trips may be off by this factor
-
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class PairJudgement:
     delays: Distribution | None  # the pairs, if they can be trusted
     checks: tuple[Check, ...]
     cause: str = ""  # why not
     mean_alone: bool = False  # their spread says nothing about that of the trips
+    doubt: float = 0.001  # the relative error that lost counts may have given them
 
 
 def too_far_apart_to_overtake(pairs: Pairs) -> bool:
-    return not pairs.blurred and pairs.delays.apart_share >= ALL_APART
+    return not pairs.blurred and pairs.delays.apart_share >= at.ALL_APART
 
 
-def judge(pairs: Pairs, fitted: Distribution | None) -> Verdict:
+def judge(pairs: Pairs, fitted: Distribution | None) -> PairJudgement:
     """Open pairs count only if their mean agrees with that of a fit, which lost counts do not move."""
     share = pairs.delays.paired_share
-    checks = [Check("paired_share", share, LEAST_PAIRED_SHARE, share >= LEAST_PAIRED_SHARE)]
-    if share < LEAST_PAIRED_SHARE:
+    checks = [Check("paired_share", share, at.LEAST_PAIRED_SHARE, share >= at.LEAST_PAIRED_SHARE)]
+    if share < at.LEAST_PAIRED_SHARE:
         if pairs.broken:
-            return Verdict(None, tuple(checks), "more have left than came, or more are inside than can be followed")
-        return Verdict(None, tuple(checks), f"only {share:.0%} of the arrivals follow a moment when the link was empty")
-    if pairs.delays.pairs < LEAST_PAIRS:
-        return Verdict(None, tuple(checks), f"fewer than {LEAST_PAIRS} trips have ended")
+            return PairJudgement(
+                None, tuple(checks), "more have left than came, or more are inside than can be followed"
+            )
+        return PairJudgement(
+            None, tuple(checks), f"only {share:.0%} of the arrivals follow a moment when the link was empty"
+        )
+    if pairs.delays.pairs < at.LEAST_PAIRS:
+        return PairJudgement(None, tuple(checks), f"fewer than {at.LEAST_PAIRS} trips have ended")
     delays = pairs.delays.distribution()
-    if pairs.delays.open_share <= MOST_OPEN_SHARE:
-        return Verdict(delays, tuple(checks), mean_alone=pairs.blurred)
+    if pairs.delays.open_share <= at.MOST_OPEN_SHARE:
+        return PairJudgement(delays, tuple(checks), mean_alone=pairs.blurred)
     if fitted is None or delays.mean <= 0:
-        return Verdict(None, tuple(checks), f"{pairs.inside} seem to be inside, and nothing shows that they really are")
+        return PairJudgement(
+            None, tuple(checks), f"{pairs.inside} seem to be inside, and nothing shows that they really are"
+        )
     apart = abs(float(np.log(delays.mean / fitted.mean)))
     disagreement = apart / max(fitted.mean_error, 0.005)
-    checks.append(Check("paired_mean_error", disagreement, MOST_DISAGREEMENT, disagreement <= MOST_DISAGREEMENT))
-    if disagreement > MOST_DISAGREEMENT:
+    checks.append(Check("paired_mean_error", disagreement, at.MOST_DISAGREEMENT, disagreement <= at.MOST_DISAGREEMENT))
+    if disagreement > at.MOST_DISAGREEMENT:
         cause = f"the count inside, now {pairs.inside}, does not fit the time that departures take to follow arrivals"
-        return Verdict(None, tuple(checks), cause)
+        return PairJudgement(None, tuple(checks), cause)
     # A few lost counts could hide in the difference.
-    return Verdict(delays.widened(apart / 2, apart / 2), tuple(checks), mean_alone=pairs.blurred)
+    return PairJudgement(delays.widened(apart / 2, apart / 2), tuple(checks), mean_alone=pairs.blurred, doubt=apart)
 
 
 def pairs_outlast(fitted: Distribution, unseen: float, disorder: float, paired: Distribution) -> bool:
@@ -62,14 +61,14 @@ def pairs_outlast(fitted: Distribution, unseen: float, disorder: float, paired: 
     A missed departure and a later missed arrival cancel in the totals, and lengthen every pair between them.
     So does one very long trip, which the counts cannot tell from those two misses.
     """
-    longest = (_LEEWAY + disorder / 2) * np.interp(0.98, LEVELS, fitted.value)
+    longest = (at.LEEWAY + disorder / 2) * np.interp(0.98, LEVELS, fitted.value)
     return bool(WEIGHTS @ (paired.value > longest) > 2 * unseen + 0.02)
 
 
 def overtaking_shows(fitted: Distribution, paired: Distribution) -> bool:
     """Whether the fit is more spread out than the pairs, or has quick trips that they lack."""
     quick_fitted, quick_paired = (np.interp(0.16, LEVELS, one.value) for one in (fitted, paired))
-    return fitted.spread > paired.spread or bool(quick_paired > _LEEWAY * quick_fitted)
+    return fitted.spread > paired.spread or bool(quick_paired > at.LEEWAY * quick_fitted)
 
 
 def corrected(fitted: Distribution, unseen: float, paired: Distribution, mean_alone: bool) -> Distribution:
@@ -86,6 +85,7 @@ def corrected(fitted: Distribution, unseen: float, paired: Distribution, mean_al
         value = _slopes_from_below(area)
     tail = np.maximum(value - fitted.value, 0) / 2  # its mean is known, but its shape is a guess
     low, high = value - (scaled.value - scaled.low) - tail, value + (scaled.high - scaled.value) + tail
+    low, high = np.minimum(low, scaled.low), np.maximum(high, scaled.high)
     doubt = max(0, np.log(paired.mean / fitted.mean)) / Z95  # the tail may be missed counts that cancel
     return replace(paired, value=value, low=low, high=high).widened(paired.mean_error, doubt)
 

@@ -1,0 +1,432 @@
+"""The status and the warnings of `spectral` and `fifo`, each from a statistic and a threshold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streaming.decision import allowances, present
+from streaming.decision import thresholds as at
+from streaming.decision.evidence import Evidence
+from streaming.decision.messages import MESSAGES
+from streaming.decision.pairs import (
+    PairJudgement,
+    corrected,
+    judge,
+    overtaking_shows,
+    pairs_outlast,
+    too_far_apart_to_overtake,
+)
+from streaming.distribution import LEVELS, Distribution
+from streaming.estimate import Check, Finding, Interval, Notice
+from streaming.occupancy.evidence import OccupancyEvidence
+from streaming.occupancy.free_flow import CLEAR_SCORE
+from streaming.occupancy.tail import TailEvidence
+from streaming.pairing.ledger import Pairs
+from streaming.settings import Settings
+from streaming.spectral.evidence import SpectralFit
+from streaming.trend import Slide
+from streaming.units import NS, format_duration
+
+
+def decide_spectral(evidence: Evidence, settings: Settings) -> Finding:
+    """The fit and the number inside give the trips. Trusted pairs check and sharpen them."""
+    pairs = evidence.pairs
+    if refusal := _wrong_way(evidence, settings):
+        return _finished(refusal, evidence, None, settings)
+    judged = _judge_pairs(evidence, False, settings.starts_empty)
+    if judged.delays and judged.delays.mean > 0:
+        finding = replace(_with_pairs(evidence, judged, settings), through_share=pairs.delays.through_share)
+        return _finished(finding, evidence, judged, settings)
+    finding = _without_pairs(evidence, settings)
+    if settings.starts_empty and judged.cause and (pairs.broken or pairs.delays.pairs >= at.LEAST_PAIRS):
+        words = {"what": "--starts-empty was not used", "remedy": "The estimate does not rely on it."}
+        finding = _warned(finding, "count_drift", cause=judged.cause, **words)
+    return _finished(finding, evidence, judged, settings)
+
+
+def decide_fifo(evidence: Evidence, settings: Settings) -> Finding:
+    """The pairs are the trips. The fit serves only to check them, and the order of the ends."""
+    pairs, judged = evidence.pairs, _judge_pairs(evidence, True, settings.starts_empty)
+    paired = judged.delays
+    blurred = {
+        "cause": "Pairing counts in bins gives the mean, but blurs the spread.",
+        "remedy": "Use single events with stamps much finer than the trips, or --method spectral.",
+    }
+    if refusal := _wrong_way(evidence, settings):
+        return _finished(refusal, evidence, None, settings)
+    if paired and not pairs.blurred:
+        finding = allowances.with_pairing_error(paired, pairs, None, may_overtake=False).finding(settings)
+        finding = replace(finding, through_share=pairs.delays.through_share)
+    elif paired and paired.mean > 0:
+        finding = _warned(Finding("mean_only", mean=paired.mean_interval()), "coarse_bins", **blurred)
+    elif pairs.blurred and (paired or not settings.starts_empty):
+        finding = _warned(Finding("unidentified"), "coarse_bins", **blurred)
+    elif not pairs.broken and (evidence.fit is None or 0 < pairs.delays.pairs < at.LEAST_PAIRS):
+        finding = Finding("warming_up", warnings=(Notice("too_little_data", f"So far {judged.cause}."),))
+    else:
+        remedy = "Use" if settings.starts_empty else "Give --starts-empty if it was at the first record, or use"
+        words = {"what": "Arrivals cannot be paired with departures", "remedy": f"{remedy} --method spectral."}
+        finding = _warned(Finding("unidentified"), "count_drift", cause=judged.cause, **words)
+    return _finished(finding, evidence, judged, settings)
+
+
+def pairs_suffice(pairs: Pairs) -> bool:
+    """Whether the pairs are the trips, whatever a fit would show."""
+    return too_far_apart_to_overtake(pairs) and judge(pairs, None).delays is not None
+
+
+def usual_trip(fit: SpectralFit | None) -> float | None:
+    """The fit's median, if the fit can be believed and its bins are short enough to show an echo."""
+    return (
+        fit.distribution.median
+        if fit and _is_believed(fit) and _bins_per_trip(fit) >= at.LEAST_BINS_FOR_SPREAD
+        else None
+    )
+
+
+def likely_trip(fit: SpectralFit | None) -> float | None:
+    """The same on fainter evidence: where the number inside may look for an echo that it cannot find unaided."""
+    if (
+        fit is None
+        or fit.evidence < -at.CLEAR_EVIDENCE
+        or (fit.evidence < at.CLEAR_EVIDENCE and fit.share < at.MOST_TRAFFIC)
+    ):
+        return None
+    return usual_trip(replace(fit, evidence=np.inf))
+
+
+def _is_believed(fit: SpectralFit | None) -> bool:
+    return fit is not None and all(check.passed for check in _conditions(fit))
+
+
+def _is_by_chance(fit: SpectralFit | None) -> bool:
+    return fit is None or fit.evidence < at.CLEAR_EVIDENCE or all(check.passed for check in _chance_checks(fit))
+
+
+def _stands_alone(evidence: Evidence) -> bool:
+    """Whether the number inside gives the whole distribution, the fit having too little free flow or too long bins."""
+    fit, inside = evidence.fit, evidence.inside
+    if usual_trip(fit) or not (inside.usual or inside.unusual):
+        return False
+    return inside.uses_speeds or (
+        inside.unusual_share >= at.LEAST_UNUSUAL_SHARE and not _is_believed(fit) and _has_echo(evidence)
+    )
+
+
+def _has_echo(evidence: Evidence) -> bool:
+    """Whether the number inside can be believed. Its own search for an echo can be misled by a shared rhythm."""
+    fit, inside = evidence.fit, evidence.inside
+    if inside.free_flow is None or inside.uses_speeds:
+        return inside.uses_speeds
+    is_random = fit is None or fit.randomness >= at.LEAST_RANDOMNESS
+    return (
+        is_random
+        and _is_by_chance(fit)
+        and (
+            _is_believed(fit)
+            or inside.steadiness
+            >= (at.STEADINESS_AFTER_FILLING if inside.free_flow.from_first_trips else at.LEAST_STEADINESS)
+        )
+    )
+
+
+def _is_clear(inside: OccupancyEvidence) -> bool:
+    return inside.free_flow is not None and inside.free_flow.score >= CLEAR_SCORE
+
+
+def _trips(evidence: Evidence) -> Distribution | None:
+    """All the trips, with all their uncertainty, if even their mean can be believed."""
+    fit, inside = evidence.fit, evidence.inside
+    if _stands_alone(evidence) and (steps := inside.usual or inside.unusual):
+        error = np.hypot(at.STEP_ERROR, 0.25 * np.log(steps.value / steps.median).clip(-1, 1))
+        faint = 0.0 if inside.uses_speeds or _is_clear(inside) else at.FAINT_ECHO_ERROR
+        return allowances.with_unusual(steps.widened(error, at.STEP_ERROR), inside).widened(faint, faint)
+    return (
+        allowances.with_unusual(allowances.with_all_errors(fit, evidence.tail), inside)
+        if fit and _is_believed(fit)
+        else None
+    )
+
+
+def _littles_mean(evidence: Evidence, settings: Settings) -> Interval | None:
+    """The mean, if the log shows a link that fills from empty and drains again with nothing lost."""
+    difference = evidence.difference
+    if difference is None or settings.half_life or settings.period or difference.lowest < 0 or difference.area <= 0:
+        return None
+    has_drained = difference.level <= min(at.STRAGGLERS, at.MOST_EMPTIED * difference.highest)
+    if not has_drained or difference.emptied > at.MOST_EMPTIED * difference.arrivals:
+        return None
+    mean = difference.area / difference.arrivals
+    return Interval(mean, mean * (1 - 2 * at.LITTLE_ERROR), mean * (1 + 2 * at.LITTLE_ERROR))
+
+
+def _wrong_way(evidence: Evidence, settings: Settings) -> Finding | None:
+    """The finding, if arrivals follow departures: the ends are swapped, or there is feedback, or a queue's waves."""
+    fit, free_flow, difference = evidence.fit, evidence.inside.free_flow, evidence.difference
+    if (
+        difference
+        and difference.highest <= 0 == difference.level
+        and 0 < difference.filled <= at.MOST_EMPTIED * difference.arrivals
+    ):
+        return _refused("swapped_ends")
+    if evidence.pairs.delays.backward_share <= 0.5:
+        if fit is None or fit.backward_evidence < at.SWAPPED_EVIDENCE:
+            return None
+        # With the ends swapped, a queue's waves run forward.
+        is_waves = fit.randomness > at.WAVE_POWER and fit.distribution.median >= at.WAVE_TRIPS * fit.backward_trip
+        if fit.backward_evidence <= fit.evidence + at.SWAPPED_LEAD and not is_waves:
+            return None
+        if free_flow and fit.backward_trip >= at.WAVE_TRIPS * free_flow.mean and _has_echo(evidence):
+            return None
+        if fit.backward_power > at.WAVE_POWER:
+            return _refused("standing_queue")
+    if difference is None or difference.lowest < 0 or difference.emptied > at.MOST_EMPTIED * difference.arrivals:
+        return _refused("swapped_ends")
+    mean = _littles_mean(evidence, settings)
+    return _warned(Finding("mean_only", mean=mean, through_share=1.0) if mean else Finding("unidentified"), "feedback")
+
+
+def _judge_pairs(evidence: Evidence, is_fifo: bool, starts_empty: bool) -> PairJudgement:
+    """Against the fit. Pairs that outlast it, but lost no count since an empty start, still give a mean."""
+    fit, pairs = evidence.fit, evidence.pairs
+    judged = judge(pairs, _trips(evidence) if pairs.delays.pairs else None)
+    is_queued = any(moment.slowdown >= at.CONGESTED for moment in evidence.inside.moments[:1])
+    if judged.delays and is_queued and pairs.delays.open_share > at.MOST_OPEN_SHARE and not is_fifo:
+        return PairJudgement(None, judged.checks, "a queue stands now, in which lost counts could hide")
+    if not (fit and _is_believed(fit) and judged.delays) or pairs.blurred or too_far_apart_to_overtake(pairs):
+        return judged
+    fitted = allowances.with_unusual(fit.distribution, evidence.inside)
+    if not pairs_outlast(fitted, 1 - fit.share, allowances.disorder(fit), judged.delays):
+        return judged
+    if starts_empty and not is_fifo and pairs.delays.through_share == 1:
+        return replace(judged, mean_alone=True)
+    return PairJudgement(None, judged.checks, "runs of pairs take longer than departures take to follow arrivals")
+
+
+def _with_pairs(evidence: Evidence, judged: PairJudgement, settings: Settings) -> Finding:
+    fit, pairs, paired = evidence.fit, evidence.pairs, judged.delays
+    assert paired is not None
+    as_paired = allowances.with_pairing_error(
+        paired, pairs, fit.distribution if fit and _is_believed(fit) else None, may_overtake=True
+    )
+    if too_far_apart_to_overtake(pairs):
+        return as_paired.finding(settings)
+    if not (fit and _is_believed(fit)):
+        return replace(_refusal(fit, settings), status="mean_only", mean=paired.mean_interval())
+    if not judged.mean_alone and pairs.delays.apart_share >= at.MOSTLY_APART:
+        return as_paired.finding(settings)
+    if not judged.mean_alone and not overtaking_shows(
+        allowances.with_unusual(fit.distribution, evidence.inside), paired
+    ):
+        return allowances.with_shape_error(as_paired, fit).finding(settings)
+    fitted = allowances.with_unusual(allowances.with_shape_error(fit.distribution, fit), evidence.inside)
+    return _described(evidence, corrected(fitted, 1 - fit.share, paired, judged.mean_alone), settings)
+
+
+def _described(evidence: Evidence, trips: Distribution | None, settings: Settings) -> Finding:
+    fit, inside = evidence.fit, evidence.inside
+    if trips and _stands_alone(evidence):
+        finding = trips.finding(settings)
+        return finding if _is_clear(inside) else _warned(finding, "from_speeds" if inside.uses_speeds else "weak_trace")
+    if fit is None or trips is None:
+        return _refusal(fit, settings)
+    spread, share, bound = cautions = _cautions(fit, evidence.tail)
+    finding = trips.finding(settings) if spread.passed else Finding("mean_only", mean=trips.mean_interval())
+    if fit.evidence < 2 * at.CLEAR_EVIDENCE:
+        finding = _warned(finding, "weak_trace")
+    if not share.passed:
+        finding = _warned(finding, "partial_trace", share=share.statistic)
+    if not bound.passed:
+        finding = _warned(finding, "mass_at_bound", share=bound.statistic, bound=format_duration(fit.bound))
+    if not spread.passed:
+        finding = _coarse(finding, fit, settings)
+    through = fit.through * max(share.statistic / fit.share, 1)
+    return replace(finding, through_share=through, checks=_conditions(fit) + cautions)
+
+
+def _without_pairs(evidence: Evidence, settings: Settings) -> Finding:
+    """No pairs show that every trip was seen, so upper ends may be open."""
+    fit, trips = evidence.fit, _trips(evidence)
+    if (
+        fit
+        and _is_believed(fit)
+        and (mass := _mass_across_zero(fit)) > at.MOST_ACROSS_ZERO
+        and not _stands_alone(evidence)
+    ):
+        return _refused("clock_offset", checks=(Check("mass_across_zero", mass, at.MOST_ACROSS_ZERO, False),))
+    if trips is None:
+        return _refusal(fit, settings)
+    unsettled = 0.0 if _stands_alone(evidence) else allowances.unsettled(fit, evidence.tail)
+    if fit and _is_believed(fit) and fit.mass_at_bound > at.MOST_AT_BOUND:
+        unsettled = max(unsettled, fit.mass_at_bound + at.MOST_MISSED)
+    opened = allowances.left_open(trips, unsettled * (1 - evidence.inside.unusual_share))
+    # A tail may be chance, or the fringe of a jam.
+    if (
+        fit
+        and (tail := evidence.tail)
+        and allowances.has_tail(tail)
+        and (tail.evidence < at.SURE_TAIL or evidence.inside.unusual)
+    ):
+        plain = allowances.with_unusual(allowances.with_all_errors(fit, None), evidence.inside)
+        opened = replace(opened, low=np.minimum(opened.low, plain.low), mean_low=min(opened.mean_low, plain.mean_low))
+    if (slide := _slide(evidence)) is not None:
+        opened = opened.widened(error := abs(slide.seconds) / trips.median / 2, error)
+    finding = _described(evidence, opened, settings)
+    if allowances.has_tail(evidence.tail):  # the counts show a tail's mean far better than its shape
+        vague = [
+            each.high is not None and (each.low or 0) * at.VAGUE < each.high and each.p > 0.5
+            for each in finding.quantiles
+        ]
+        finding = replace(
+            finding,
+            quantiles=tuple(
+                replace(each, value=None) if is_vague else each
+                for each, is_vague in zip(finding.quantiles, vague, strict=True)
+            ),
+        )
+    if (mean := _littles_mean(evidence, settings)) and mean.value and mean.value > trips.mean_low:
+        if max(unsettled, evidence.inside.unusual_share) >= at.LEAST_FOR_LITTLE or allowances.has_tail(evidence.tail):
+            return replace(finding, mean=mean, through_share=1.0)
+        if mean.value > opened.mean_high:  # a very thin tail; or two captures of one size, begun at different times
+            finding = replace(finding, mean=replace(finding.mean, high=None))
+    return finding
+
+
+def _slide(evidence: Evidence) -> Slide | None:
+    for slide in filter(None, (evidence.pairs.slide, evidence.inside.slide)):
+        if (
+            abs(slide.seconds) > max(at.LEAST_SLIDE * slide.level, at.STRAIGHT * slide.scatter)
+            and abs(slide.rate) <= at.FASTEST_DRIFT
+        ):
+            return slide
+    return None
+
+
+def _refusal(fit: SpectralFit | None, settings: Settings) -> Finding:
+    if fit is None:
+        time = (
+            f", and {format_duration(at.LEAST_BOUNDS * settings.max_delay)} without gaps" if settings.max_delay else ""
+        )
+        remedy = "Give it more time, or a longer --half-life" if settings.half_life else "Give it more time"
+        return _warned(Finding("warming_up"), "too_little_data", remedy=remedy, events=at.LEAST_EVENTS, time=time)
+    trace, _, whole_trips, delayed, *_ = checks = _conditions(fit)
+    if not whole_trips.passed:
+        return _refused("short_runs", checks, share=fit.cut_off)
+    # Bins that the search chose are no excuse: it had finer ones to choose from.
+    if not delayed.passed and not (fit.in_step and (fit.is_finest or settings.max_delay)):
+        return _refused("clock_offset", checks)
+    if not _is_by_chance(fit) and not fit.in_step:
+        return _refused("clock_offset" if _mass_across_zero(fit) > at.MOST_ACROSS_ZERO else "regular_arrivals", checks)
+    if trace.passed or fit.in_step:
+        return _coarse(Finding("unidentified", checks=checks), fit, settings)
+    reach = f" at delays up to {format_duration(fit.bound)}" if settings.max_delay else ""
+    if fit.events < at.SETTLED_EVENTS or fit.watched < at.SETTLED_BOUNDS * (settings.max_delay or 0):
+        return _warned(
+            Finding("warming_up", checks=checks), "no_trace", reach=reach + " yet", remedy="Give it more time."
+        )
+    remedy = (
+        "Check that the two ends are on one link, the right way round, with no clock offset. A link that is always "
+        "jammed shows none. More time or closer detectors may help, and "
+        ""
+        "so may --max-delay if you know that no trip is longer."
+    )
+    return _refused("no_trace", checks, reach=reach, remedy=remedy)
+
+
+def _finished(finding: Finding, evidence: Evidence, judged: PairJudgement | None, settings: Settings) -> Finding:
+    """With the figures of the moment, and the warnings that hold under any status."""
+    fit, inside, pairs = evidence.fit, evidence.inside, evidence.pairs
+    is_disowned = any(notice.code in ("swapped_ends", "clock_offset", "feedback") for notice in finding.warnings)
+    if is_followed := bool(inside.moments) and _has_echo(evidence) and not is_disowned:
+        finding = present.from_number_inside(finding, inside, fit if usual_trip(fit) else None, evidence.tail)
+    if (
+        judged
+        and judged.delays
+        and judged.delays.mean > 0
+        and not pairs.blurred
+        and len(pairs.log.times)
+        and not (finding.congested and pairs.inside and settings.method_name != "fifo")
+    ):
+        span = round(settings.every * NS) if settings.every else None
+        finding = present.from_pairs(finding, pairs, judged.delays, judged.doubt, evidence.end, span)
+    if judged and pairs.delays.pairs:
+        finding = replace(finding, checks=finding.checks + judged.checks)
+    if inside.changed_ago is not None and is_followed:
+        fading = ", until the old have faded." if settings.half_life else "; `recent` has the new alone."
+        outcome = "The distribution mixes old and new" + fading
+        finding = _warned(finding, "regime_change", ago=format_duration(inside.changed_ago), outcome=outcome)
+    if not is_disowned and (slide := _slide(evidence)):
+        way = "grown" if slide.seconds > 0 else "shrunk"
+        finding = _warned(
+            finding, "clock_drift", way=way, time=format_duration(abs(slide.seconds)), rate=abs(slide.rate) * 1e6
+        )
+    if inside.bad_speeds:
+        finding = _warned(finding, "bad_speeds", count=inside.bad_speeds)
+    if inside.speed_conflict:
+        against = (
+            f"but by the counts {format_duration(inside.free_flow.mean)}"
+            if inside.free_flow
+            else "which is too quick for a road"
+        )
+        finding = _warned(finding, "speed_mismatch", time=format_duration(inside.speed_conflict), against=against)
+    for code in ("long_intervals", "long_runs"):
+        finding = _warned(finding, code) if getattr(evidence, code) else finding
+    return finding
+
+
+def _bins_per_trip(fit: SpectralFit) -> float:
+    return fit.distribution.mean / fit.width
+
+
+def _mass_across_zero(fit: SpectralFit) -> float:
+    """The response around lag 0, which the fit gives to a shared clock, if the quickest trips run into it."""
+    low, quick, slow = np.interp([0.1, 0.16, 0.84], LEVELS, fit.distribution.value)
+    return fit.clock if low < slow - quick and _bins_per_trip(fit) >= 1 else 0.0
+
+
+def _conditions(fit: SpectralFit) -> tuple[Check, ...]:
+    """A fit that fails any of these gives no figure."""
+    # Ends that report out of step share counts between neighbouring bins even at no delay.
+    bins, least = _bins_per_trip(fit), at.LEAST_BINS_FOR_MEAN + abs(fit.skew) / 2
+    return (
+        Check("trace_evidence", fit.evidence, at.CLEAR_EVIDENCE, fit.evidence >= at.CLEAR_EVIDENCE),
+        Check("bins_per_trip_for_mean", bins, least, bins >= least),
+        Check("cut_off_share", fit.cut_off, at.MOST_CUT_OFF, fit.cut_off <= at.MOST_CUT_OFF),
+        Check("response_at_zero", fit.clock, at.MOST_AT_ZERO, fit.clock <= at.MOST_AT_ZERO),
+        *_chance_checks(fit),
+    )
+
+
+def _chance_checks(fit: SpectralFit) -> tuple[Check, Check]:
+    return (
+        Check("randomness", fit.randomness, at.LEAST_RANDOMNESS, fit.randomness >= at.LEAST_RANDOMNESS),
+        Check("match_at_other_lags", fit.other_match, at.MOST_OTHER_MATCH, fit.other_match <= at.MOST_OTHER_MATCH),
+    )
+
+
+def _cautions(fit: SpectralFit, tail: TailEvidence | None) -> tuple[Check, Check, Check]:
+    """A fit that fails any of these comes with a warning."""
+    bins, share = _bins_per_trip(fit), 1 - allowances.unsettled(fit, tail) if allowances.has_tail(tail) else fit.share
+    at_bound = 0.0 if allowances.has_tail(tail) else fit.mass_at_bound
+    return (
+        Check("bins_per_trip_for_spread", bins, at.LEAST_BINS_FOR_SPREAD, bins >= at.LEAST_BINS_FOR_SPREAD),
+        Check("share_explained", share, at.WHOLE_SHARE, share >= at.WHOLE_SHARE),
+        Check("mass_at_bound", at_bound, at.MOST_AT_BOUND, at_bound <= at.MOST_AT_BOUND),
+    )
+
+
+def _coarse(finding: Finding, fit: SpectralFit, settings: Settings) -> Finding:
+    if fit.is_finest:
+        remedy = "Count in finer bins, use detectors further apart, or give their speeds and --length."
+    else:
+        remedy = "Give a smaller --max-delay." if settings.max_delay else "Give a --max-delay, to get finer bins."
+    cause = f"Trips are shorter than the bins of {format_duration(fit.width)} in which they are counted."
+    return _warned(finding, "coarse_bins", cause=cause, remedy=remedy)
+
+
+def _refused(code: str, checks: tuple[Check, ...] = (), **words: object) -> Finding:
+    return _warned(Finding("unidentified", checks=checks), code, **words)
+
+
+def _warned(finding: Finding, code: str, **words: object) -> Finding:
+    return replace(finding, warnings=(*finding.warnings, Notice(code, MESSAGES[code].format(**words))))

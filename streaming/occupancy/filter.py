@@ -1,0 +1,219 @@
+"""A switching Kalman filter that follows who is leaving a link.
+
+Its state is the rank, among the arrivals, of whoever leaves now; the arrivals per departure; and the delay beyond the
+usual free-flow trip. Each departure moves the rank on, with some drift. What else is known depends on the regime:
+
+- FREE: the departures echo the arrivals at about the usual lag, which pins the rank.
+- SLOW: they echo them at some other lag, which may change steadily.
+- QUEUE: they come at a bottleneck's pace and echo nothing, so the rank drifts unchecked.
+
+Each regime keeps one Gaussian, that of its likeliest predecessor (Viterbi's approximation; see Pavlović, Rehg and
+MacCormick, 2000). The loop is on plain floats, because numpy's cost for each call would be most of the work.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from streaming.arrays import Flags, Floats
+from streaming.occupancy.balance import AHEAD, Balance, Noise
+from streaming.occupancy.odds import FREEDOM, POWER, step_terms
+
+FREE, SLOW, QUEUE = range(3)
+FREE_SPREAD = 0.09  # of the mean free-flow trip from hour to hour, as a share of it
+
+# Chances in one step.
+_ONSET = 1e-3  # of a queue, in free flow
+_SLOWING = 1e-3  # of slow flow, in free flow that has just been surprised
+_SWITCH = 0.005  # between a queue and slow flow
+_CLEARING = 0.1  # of a queue that the counts say has gone
+_SLIPPED = 1e-5  # of one that they say has not
+
+_FREE_MEMORY, _RATIO_MEMORY = 200, 100  # steps in which the free-flow trip and the ratio go back to what is usual
+_KEPT = 1 - 1 / _RATIO_MEMORY
+_SLOW_CHANGE = 0.7  # of the delay in one step of slow flow, in standard deviations of a step's count
+_SLIP_STEPS = 30  # for which the ratio strays the same way in a queue
+_NEGLIGIBLE = 1e-5  # a chance of slow flow that is not worth following
+
+# rank, ratio, delay; then the covariances rank·rank, rank·ratio, rank·delay, ratio·ratio, ratio·delay, delay·delay
+_Gaussian = tuple[float, float, float, float, float, float, float, float, float]
+_Entry = tuple[tuple[int, int, int], tuple[_Gaussian, _Gaussian, _Gaussian]]  # each regime's predecessor, and its state
+
+
+@dataclass(frozen=True)
+class Start:
+    """What is known of the link where the filter begins."""
+
+    queued: float = 0.0  # the chance of a queue
+    length: float = 0.0  # of that queue, in counts; 0 if it is not known
+    variance: float = 0.0
+
+
+UNKNOWN = Start(queued=0.01)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """One course of events from step `first` on. The arrays hold the state at the end of each step."""
+
+    first: int
+    chance: float
+    regime: np.ndarray
+    rank: Floats
+    rank_variance: Floats
+    delay: Floats  # in steps; not defined in a queue
+    delay_variance: Floats
+    starts_queued: bool
+    starts_unknown: bool  # it begins in a queue of unknown length
+
+
+class RegimeFilter:
+    def __init__(self, balance: Balance, noise: Noise, free: Flags, spot: Floats | None) -> None:
+        """`free` marks the steps that are taken to flow freely so far. `spot` is their trip time by the speeds."""
+        self._balance, self._noise, self._spot = balance, noise, spot
+        self._usable = free & balance.known
+        self._due = balance.due.tolist()
+        self._free_variance = (FREE_SPREAD * balance.trip) ** 2
+        self._least_delay = max(-0.9 * balance.trip, 3.0 - AHEAD)
+        self._terms: list[list[float]] = []  # of the last steps, as far back as they have been needed
+
+    def run(self, first: int, start: Start, may_stop: Flags) -> list[Path]:
+        """The likely paths, best first, as far as the first step of `may_stop` that surely flows freely."""
+        size = len(may_stop)
+        if len(self._terms) < size - first:
+            self._terms = step_terms(self._balance, self._noise, self._spot, first)
+        is_free, is_queue = self._first_states(first, start)
+        is_slow, surprise = is_free, 0.0
+        free, slow, queue = 1 - start.queued + 1e-30, 0.0, start.queued
+        history: list[_Entry] = []
+        age, stops = _SLIP_STEPS * bool(start.length), may_stop.tolist()
+        free_change, free_kept = self._free_variance * 2 / _FREE_MEMORY, 1 - 1 / _FREE_MEMORY
+        for step, terms in enumerate(self._terms[first - size :], first):
+            _, flow, jitter, _, _, shift, _, slow_odds, queue_odds = terms
+            was, due = (is_free, is_slow, is_queue), self._due[step]
+            from_slow = slow and slow * self._clearing(self._at(step - is_slow[2])[0] - due, is_slow[3], flow)
+            # One that has only just formed was no queue.
+            from_queue = queue * self._clearing(due - is_queue[0], is_queue[3] + jitter, flow) if age > 1 else 0.0
+            to_free = free, from_slow, from_queue
+            to_slow = free * _SLOWING * (surprise > 4), slow - from_slow, queue * _SWITCH
+            to_queue = free * _ONSET, slow * _SWITCH, queue - from_queue
+            sources = to_free.index(max(to_free)), to_slow.index(max(to_slow)), to_queue.index(max(to_queue))
+
+            state = is_free if sources[FREE] == FREE else self._cleared(was[sources[FREE]], step, flow, jitter)
+            is_free, free, surprise = self._flowing(state, step, terms, free_change, free_kept, shift)
+            if (slow := sum(to_slow) * slow_odds) > _NEGLIGIBLE * (1 if sources[SLOW] == SLOW else 10):
+                state = self._unqueued(is_queue, step, flow) if sources[SLOW] == QUEUE else was[sources[SLOW]]
+                is_slow, density, _ = self._flowing(state, step, terms, _SLOW_CHANGE**2 / (flow + 1), 1.0, 0.0)
+                slow *= density
+            else:
+                slow = 0.0
+            age = age + 1 if sources[QUEUE] == QUEUE else 1
+            is_queue, queue = self._queued(was[sources[QUEUE]], step, terms, age)
+
+            free, queue = free * sum(to_free), queue * sum(to_queue) * queue_odds
+            total = free + slow + queue + 1e-300
+            free, slow, queue = free / total + 1e-30, slow / total, queue / total
+            history.append((sources, (is_free, is_slow, is_queue)))
+            if free > 0.98 and stops[step]:
+                break
+        (top, best), *others = sorted(zip((free, slow, queue), range(3), strict=True), reverse=True)
+        likely = [(top, best), *(other for other in others if other[0] > 0.03)]
+        return [_trace_back(history, first, regime, chance, start) for chance, regime in likely]
+
+    def _first_states(self, first: int, start: Start) -> tuple[_Gaussian, _Gaussian]:
+        """In free flow and in a queue, with the ratio of the free flow just before."""
+        balance, noise, rows = self._balance, self._noise, slice(max(first - _RATIO_MEMORY // 2, 0), first)
+        due = float(np.diff(balance.due[rows.start : first + 1]) @ self._usable[rows])
+        left = float(balance.left[rows] @ self._usable[rows]) + 1e-9
+        error = (noise.walk + 2 * noise.jitter / (first - rows.start + 1)) / left + noise.wander**2 / 4
+        prior, flow = 2 * noise.wander**2, float(balance.flow[first])
+        ratio, inside = noise.ratio + (due / left - noise.ratio) * prior / (prior + error), balance.trip * flow
+        length, variance = (start.length, start.variance) if start.length else (3 * inside, 25 * (inside**2 + 9))
+        queued = (self._due[first] - length, ratio, 0.0, variance, 0.0, 0.0, prior * error / (prior + error), 0.0, 0.0)
+        return self._cleared(queued, first, flow, noise.jitter * flow + 0.1), queued
+
+    def _at(self, time: float) -> tuple[float, float]:
+        """What is due by this time, and its rate."""
+        due = self._due
+        if not 0.5 <= time < len(due) - 2.501:
+            time = min(max(time, 0.5), len(due) - 2.501)
+        near = int(time + 0.5)
+        here, offset = due[near], time - near
+        before, after = here - due[near - 1], due[near + 1] - here
+        return here + offset * (after if offset > 0 else before), after + (before - after) * (0.5 - offset)
+
+    def _clearing(self, excess: float, variance: float, flow: float) -> float:
+        """The chance that so many more than in free flow have in truth gone."""
+        near = 4 * self._free_variance * flow * flow + flow
+        variance = abs(variance) + near
+        return float(_CLEARING * sqrt(near / variance) * (1 + excess * excess / variance / 8) ** -4.5 + _SLIPPED)
+
+    def _cleared(self, state: _Gaussian, step: int, flow: float, jitter: float) -> _Gaussian:
+        """Free flow at the usual lag, whatever the counts had added up to."""
+        dd = self._free_variance
+        return self._due[step], state[1], 0.0, flow * flow * dd + jitter, 0.0, -flow * dd, state[6], 0.0, dd
+
+    def _unqueued(self, state: _Gaussian, step: int, flow: float) -> _Gaussian:
+        """Slow flow, at the delay that the queue had."""
+        rank, ratio, _, rr, rk, _, kk, _, _ = state
+        due = self._due
+        after = min(max(bisect_left(due, rank), 1), len(due) - 1)
+        delay = step - after + min((due[after] - rank) / (due[after] - due[after - 1] + 1e-9), 1)
+        return rank, ratio, delay, rr, rk, -rr / flow, kk, -rk / flow, (rr + flow) / flow / flow
+
+    def _flowing(
+        self, state: _Gaussian, step: int, terms: list[float], change: float, kept: float, shift: float
+    ) -> tuple[_Gaussian, float, float]:
+        """The state after a step with an echo, how likely its departures are, and their squared standard error.
+
+        The delay keeps the share `kept`, and changes with the variance `change`. `shift` adds to the ratio's.
+        """
+        rank, ratio, delay, rr, rk, rd, kk, kd, dd = state
+        left, _, jitter, drift, wander, _, _, _, _ = terms
+        rank, delay = rank + ratio * left, delay * kept
+        rr, rk, rd = rr + left * (2 * rk + left * kk) + drift, (rk + left * kk) * _KEPT, (rd + left * kd) * kept
+        kk, kd, dd = kk * _KEPT * _KEPT + wander + shift, kd * _KEPT * kept, dd * kept * kept + change
+        if not jitter:
+            return (rank, ratio, delay, rr, rk, rd, kk, kd, dd), 1.0, 0.0
+
+        due, rate = self._at(step + 1 - delay)
+        error = due - rank
+        by_rank, by_ratio, by_delay = rr + rate * rd, rk + rate * kd, rd + rate * dd
+        variance = abs(by_rank + rate * by_delay) + jitter
+        surprise = error * error / variance
+        density = (1 + surprise * 1.3 / FREEDOM) ** POWER / sqrt(variance / 1.3)
+        if surprise > 9:  # a burst of miscounts moves the rank, and says little about the rest
+            burst = error * error - 9 * variance
+            rr, by_rank, variance = rr + burst, by_rank + burst, variance + burst
+        to_rank, to_ratio, to_delay = by_rank / variance, by_ratio / variance, by_delay / variance
+        rank, ratio, delay = rank + to_rank * error, ratio + to_ratio * error, delay + to_delay * error
+        rr, rk, rd = rr - by_rank * to_rank, rk - by_rank * to_ratio, rd - by_rank * to_delay
+        kk, kd, dd = kk - by_ratio * to_ratio, kd - by_ratio * to_delay, dd - by_delay * to_delay
+        return (rank, ratio, max(delay, self._least_delay), rr, rk, rd, kk, kd, dd), density, surprise
+
+    def _queued(self, state: _Gaussian, step: int, terms: list[float], age: int) -> tuple[_Gaussian, float]:
+        """The state after a step in a queue that is `age` steps old, and the chance that the queue is still there."""
+        rank, ratio, _, rr, rk, _, kk, _, _ = state
+        left, _, jitter, drift, wander, _, slip, _, _ = terms
+        usual, due = self._noise.ratio, self._due[step + 1]
+        rank, chance = rank + ratio * left, 1.0
+        rr += left * (2 * rk + left * kk) + drift + slip * (2 * min(age, _SLIP_STEPS) - 1)
+        if rank > due:
+            rank, chance = due, 1 / (1 + (rank - due) ** 2 / (abs(rr) + jitter + 0.1))
+        ratio, rk, kk = usual + (ratio - usual) * _KEPT, (rk + left * kk) * _KEPT, kk * _KEPT * _KEPT + wander
+        return (rank, ratio, 0.0, rr, rk, 0.0, kk, 0.0, 0.0), chance
+
+
+def _trace_back(history: list[_Entry], first: int, regime: int, chance: float, start: Start) -> Path:
+    rows: list[float] = []
+    for sources, states in reversed(history):
+        state = states[regime]
+        rows += regime, state[0], state[3], state[2], state[8]
+        regime = sources[regime]
+    regimes, rank, rank_variance, delay, delay_variance = np.array(rows).reshape(-1, 5)[::-1].T
+    is_queued = regime == QUEUE
+    return Path(
+        first, chance, regimes, rank, rank_variance, delay, delay_variance, is_queued, is_queued and not start.length
+    )

@@ -1,0 +1,295 @@
+"""Following the number inside a link from stretch to stretch, in a state of bounded size."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streaming.arrays import Ints, State, nest, part, restore_fields, save_fields
+from streaming.grid import choose_grid, sample_end
+from streaming.method import Stretch
+from streaming.occupancy import free_flow
+from streaming.occupancy.balance import Balance, Noise
+from streaming.occupancy.evidence import OccupancyEvidence
+from streaming.occupancy.filter import FREE_SPREAD, QUEUE, UNKNOWN, Start
+from streaming.occupancy.free_flow import CLEAR_SCORE, FreeFlow
+from streaming.occupancy.look import Look
+from streaming.occupancy.odds import calibrated
+from streaming.occupancy.pool import Pool
+from streaming.occupancy.queue import Storage
+from streaming.occupancy.spot import spot_times
+from streaming.occupancy.steps import Steps, usable_speeds
+from streaming.occupancy.survey import LEAD, REACH, Surveyor
+from streaming.period import Period
+from streaming.settings import Settings
+from streaming.spans import NO_SPANS, length, spans, union
+from streaming.trend import Trend
+from streaming.trip_log import TripLog
+from streaming.units import NS
+
+_MOST_UNSORTED = 2048  # steps held while no free-flow trip is known; then they double in width
+_HISTORY, _MOST_HISTORY = 512, 4096  # settled steps kept to learn the noise from, and to look back through a queue
+_LONGEST_SPELL = 1536  # steps of a queue that are held for hindsight. Slow flow that lasts so long is the new usual
+_LATE_TRIPS = 20  # free-flow trips, and records at the other end, by which an end's first record is late
+_SETTLED_SCORE = 12  # of an echo, beyond which a better one is not looked for
+_SPEEDS_AGREE, _SPEEDS_CONFLICT = 0.12, 0.3  # in the logarithm, between free-flow times by the speeds and by the echo
+_FASTEST = 60.0  # m/s. Where no echo can check them, higher usual speeds are taken for a mistake of unit
+
+
+@dataclass(frozen=True)
+class _Position:
+    settled: int = 0  # the steps before this one are in the pool and the log
+    floor: int = 0  # the filter does not go back beyond this step, at which `Occupancy._start` holds
+    stretches: int = 0  # stretches seen so far
+    from_the_start: bool = True  # the steps go back to the link's first record
+    bad_speeds: int = 0
+
+
+_PARTS: dict[str, type] = {
+    "steps": Steps,
+    "echo": FreeFlow,
+    "noise": Noise,
+    "storage": Storage,
+    "start": Start,
+    "position": _Position,
+    "pool": Pool,
+    "log": TripLog,
+    "trend": Trend,
+}
+
+
+class Occupancy:
+    """Its parts are never changed in place, so a shallow copy can take the pending records."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._period = Period.parse(settings.period, settings.timezone)
+        self._steps: Steps | None = None
+        self._echo: FreeFlow | None = None
+        self._noise: Noise | None = None
+        self._storage, self._start, self._position = Storage(), UNKNOWN, _Position()
+        self._spells: Ints = NO_SPANS  # the settled steps that did not flow freely
+        self._pool, self._log, self._trend = Pool(), TripLog(), Trend()
+
+    def advance(self, stretch: Stretch) -> Ints:
+        """Take the next stretch, and return the times in which trips were not the usual ones."""
+        stretches = self._position.stretches + 1
+        self._position = replace(self._position, stretches=stretches)
+        # Ever more rarely on a link that shows nothing: at 1, 2, 3, 4, 6, 8, 12, 16, ...
+        is_due = stretches % (1 << max(stretches.bit_length() - 2, 0)) == 0
+        self._take(stretch, None, search_below=_SETTLED_SCORE * is_due)
+        if (look := self._look(stretch, to_the_end=False)[0]) is None:
+            return NO_SPANS
+        self._settle(look)
+        return union(look.unusual_times(), self._late_start(stretch))
+
+    def evidence(self, pending: Stretch, hint: float | None) -> tuple[OccupancyEvidence, Ints]:
+        """What the counts show, the pending ones included, and the unusual times. `hint` is a fit's median."""
+        ahead, settings = copy.copy(self), self._settings
+        ahead._take(pending, hint, search_below=CLEAR_SCORE)
+        look, conflict = ahead._look(pending, to_the_end=True)
+        on_speeds = OccupancyEvidence(bad_speeds=ahead._position.bad_speeds, speed_conflict=conflict)
+        if look is None:
+            return on_speeds, NO_SPANS
+        pool = look.pooled(ahead._pool, len(look.series.seen), self._period, settings.half_life)
+        spread, total = look.free_flow.spread, max(pool.total, 1e-300)
+        return replace(
+            on_speeds,
+            free_flow=look.free_flow,
+            step=look.steps.grid.width / NS,
+            steadiness=look.survey.balance.steadiness(look.survey.flowing, look.survey.noise.ratio),
+            moments=look.moments(ahead._log, pending.end, round(settings.every * NS) if settings.every else None),
+            usual=pool.usual.distribution(spread),
+            unusual=pool.unusual.distribution(min(spread, 0.25)),
+            unusual_share=pool.unusual.total / total,
+            unknown_share=pool.unknown / total,
+            changed_ago=look.changed_ago() if settings.every or settings.half_life else None,
+            slide=look.trend(ahead._trend, len(look.series.seen)).slide(),
+            uses_speeds=look.uses_speeds,
+        ), union(look.unusual_times(), ahead._late_start(pending))
+
+    @property
+    def trip(self) -> float | None:
+        """The free-flow trip in seconds, if its echo has been found."""
+        return self._echo.mean if self._echo else None
+
+    def save(self) -> State:
+        parts = {name: save_fields(getattr(self, f"_{name}")) for name in _PARTS}
+        return {name: array for prefix, state in parts.items() for name, array in nest(prefix, state).items()} | {
+            "spells": self._spells
+        }
+
+    def restore(self, state: State) -> None:
+        for name, kind in _PARTS.items():
+            setattr(self, f"_{name}", restore_fields(kind, part(name, state)))
+        self._spells = state["spells"]
+
+    def begin_after(self, trips: float, is_first: bool) -> None:
+        """Begin on a link that has had so many trips already, which count as free flow."""
+        self._pool, self._position = Pool(unsorted=trips), _Position(from_the_start=is_first)
+
+    def _take(self, stretch: Stretch, hint: float | None, search_below: float) -> None:
+        ends = stretch.arrivals, stretch.departures
+        if bad := sum(_bad_speeds(end.speed, end.count, usable_speeds(end)) for end in ends if end.speed is not None):
+            self._position = replace(self._position, bad_speeds=self._position.bad_speeds + bad)
+        if self._steps is not None and length(self._steps.grid.too_long(stretch)) > (stretch.end - stretch.start) / 2:
+            self._steps, self._echo, self._noise, self._spells = (
+                None,
+                None,
+                None,
+                NO_SPANS,
+            )  # the feed's bins have grown
+            self._position = _Position(from_the_start=False, bad_speeds=self._position.bad_speeds)
+        if self._steps is not None:
+            steps = self._steps.extended(stretch)
+        elif all(len(end.time) for end in ends):
+            grid = choose_grid(stretch, sample_end(stretch) or stretch.end, 1)
+            bits = ((stretch.end - stretch.start) // grid.tick // _MOST_UNSORTED).bit_length()
+            steps = Steps.of(stretch, replace(grid, width=grid.tick << bits))
+        else:
+            self._position = replace(self._position, from_the_start=False)
+            return
+        while self._noise is None and steps.now - steps.first > _MOST_UNSORTED:
+            steps = steps.coarser(2)
+        self._steps = steps
+        known = self._echo
+        if (known.score if known else 0) < search_below and (found := free_flow.search(steps, stretch)):
+            is_better = (
+                known is None
+                or known.score < CLEAR_SCORE
+                or (found.score > known.score and 0.8 < found.mean / known.mean < 1.25)
+            )
+            self._echo = found if is_better else known
+        if self._echo is None and self._position.from_the_start and (seconds := free_flow.first_trips(steps)):
+            found = free_flow.confirm(steps, stretch, seconds)
+            self._echo = found and replace(found, from_first_trips=True)
+        if self._echo is None and hint:
+            self._echo = free_flow.confirm(steps, stretch, hint)
+
+    def _look(self, stretch: Stretch, to_the_end: bool) -> tuple[Look | None, float | None]:
+        """The survey of the held steps; and the free-flow time by the speeds, if they had to be set aside."""
+        if self._steps is None:
+            return None, None
+        series, metres = self._steps.series(), self._settings.length
+        by_speeds = free_flow.from_speeds(series, metres) if metres else None
+        scale, conflict = 1.0, None
+        if metres and by_speeds:
+            apart = float(np.log(by_speeds.mean / self._echo.mean)) if self._echo else 0.0
+            if abs(apart) > _SPEEDS_CONFLICT or (not self._echo and metres / by_speeds.mean > _FASTEST):
+                conflict, by_speeds = by_speeds.mean, None
+            scale = float(np.exp(np.clip(apart, -_SPEEDS_AGREE, _SPEEDS_AGREE) - apart))
+        if (usual := self._echo or by_speeds) is None:
+            return None, conflict
+        width = usual.width(self._steps)
+        if width != self._steps.grid.width and (self._noise is None or not 0.4 < width / self._steps.grid.width < 2.5):
+            self._change_width(self._steps, width, stretch)
+            series = self._steps.series()
+        if len(late := self._late_start(stretch)):
+            self._steps = replace(self._steps, gaps=union(self._steps.gaps, self._steps.grid.touched(late)))
+            series = self._steps.series()
+        steps, position = self._steps, self._position
+        if series.seen.sum() < 2:
+            return None, conflict
+        grid = steps.grid
+        spot = spot_times(series, scale * metres * NS / grid.width) if metres and by_speeds else None
+        balance = Balance.of(
+            series.counts, series.seen, max((usual.mean * NS - grid.skew) / grid.width, 1e-6), usual.spread
+        )
+        settled, floor = np.minimum(
+            series.edges.searchsorted([position.settled, position.floor]), len(series.seen)
+        ).tolist()
+        surveyor = Surveyor(
+            balance,
+            (series.edges - series.edges[0]).astype(float),
+            None if spot is None else np.maximum(spot - grid.skew / grid.width, 1e-6),
+            settled,
+            min(floor, len(series.seen) - 1),
+            self._start,
+            to_the_end,
+        )
+        free = self._spells.ravel().searchsorted(series.edges[:-1], "right") % 2 == 0
+        survey = surveyor.survey(free, self._noise, self._storage)
+        return Look(steps, series, usual, survey, settled, spot is not None) if survey else None, conflict
+
+    def _late_start(self, stretch: Stretch) -> Ints:
+        """The time before one end's first record, if that came far too late for a link that fills up."""
+        ends = stretch.arrivals, stretch.departures
+        if not (stretch.opens_run and self._echo and all(len(end.time) for end in ends)):
+            return NO_SPANS
+        begun = max(int(end.time[0]) for end in ends)
+        ahead = max(int(end.time.searchsorted(begun)) for end in ends)
+        is_late = begun - stretch.start > _LATE_TRIPS * self._echo.mean * NS and ahead > _LATE_TRIPS
+        return spans([stretch.start], [begun]) if is_late else NO_SPANS
+
+    def _change_width(self, steps: Steps, width: int, stretch: Stretch) -> None:
+        """Finer steps can be made of the latest stretch alone. What was learned in steps is learned again."""
+        settled = self._position.settled * steps.grid.width // width if self._noise else 0
+        if width > steps.grid.width:
+            self._steps = steps.coarser(width // steps.grid.width)
+        else:
+            self._steps = Steps.of(stretch, replace(steps.grid, width=width))
+            unsettled = steps.sums[1, steps.numbers >= self._position.settled].sum()
+            self._pool = replace(
+                self._pool, unsorted=self._pool.unsorted + max(float(unsettled - self._steps.sums[1].sum()), 0)
+            )
+        self._noise, self._storage, self._start, self._spells = None, Storage(), UNKNOWN, NO_SPANS
+        self._position = replace(self._position, settled=settled, floor=settled)
+
+    def _settle(self, look: Look) -> None:
+        """Pool the steps that no later count can change, and let go of old ones."""
+        survey, edges, size = look.survey, look.series.edges, len(look.series.seen)
+        spells = np.flatnonzero(np.diff(~survey.flowing, prepend=False, append=False)).reshape(-1, 2)
+        until, history = max(size - REACH, look.settled), _HISTORY
+        for first, last in spells[::-1].tolist():
+            if last == size and size - first > _LONGEST_SPELL:
+                until = size
+            elif first - LEAD < until < last:
+                until = max(first - LEAD, look.settled) if last == size else last
+        if len(spells := spells[spells[:, 1] <= until]):
+            self._spells = union(self._spells, edges[spells])
+            self._start, self._position = Start(), replace(self._position, floor=int(edges[spells[-1, 1]]))
+        if until == size and not survey.flowing[-1]:
+            history += round(np.nan_to_num(survey.times[0, -1]))
+            self._outlasted(look)
+        # What is usual changes slowly, so a link that has been followed for a while learns from fewer of its stretches.
+        if self._noise is None or self._position.stretches % min(1 + self._position.stretches // 8, 4) == 0:
+            self._learn(look, until)
+        self._pool = look.pooled(self._pool, until, self._period, self._settings.half_life)
+        self._log = look.logged(self._log, until, survey).thinned()
+        self._storage = [storage for step, storage in survey.storages if step <= until][-1]
+        first = int(edges[max(until - min(history, _MOST_HISTORY), 0)])
+        self._steps, self._spells = look.steps.since(first), self._spells[self._spells[:, 1] > first]
+        is_whole = self._position.from_the_start and first == look.steps.first
+        self._position = replace(self._position, settled=int(edges[until]), from_the_start=is_whole)
+
+    def _learn(self, look: Look, until: int) -> None:
+        survey, balance = look.survey, look.survey.balance
+        free = survey.flowing & (self._spells.ravel().searchsorted(look.series.edges[:-1], "right") % 2 == 0)
+        noise = balance.noise(free, self._noise) or survey.noise
+        self._noise = noise if noise is self._noise else calibrated(balance, noise, free)
+        self._trend = look.trend(self._trend, until)
+        if self._echo and look.settled < len(free):
+            (lag,), (variance,) = balance.lags(free, noise.ratio, np.array([look.settled, len(free)]))
+            prior = (FREE_SPREAD / 2 * balance.trip) ** 2
+            moved = np.clip(lag * prior / (prior + variance) / balance.trip, -FREE_SPREAD, FREE_SPREAD)
+            self._echo = replace(self._echo, mean=self._echo.mean * (1 + float(moved)))
+
+    def _outlasted(self, look: Look) -> None:
+        """A spell goes on for longer than its steps can be held."""
+        path = look.survey.last
+        assert path is not None
+        queue, variance = (
+            float(look.survey.balance.due[len(look.series.seen)] - path.rank[-1]),
+            float(path.rank_variance[-1]),
+        )
+        if path.regime[-1] != QUEUE:
+            self._echo = self._echo and replace(self._echo, mean=float(look.seconds(look.survey.times[0, -1])))
+        elif queue**2 > variance:
+            self._start = Start(1.0, queue, variance)
+        else:  # the drift has swallowed it, or the echo was never true
+            self._echo, self._start = None, UNKNOWN
+
+
+def _bad_speeds(speed: np.ndarray, count: Ints | None, usable: np.ndarray) -> int:
+    """An interval that counted nothing often has a speed of 0 or -1, which is no fault."""
+    return int((~usable & ~np.isnan(speed) & (True if count is None else count > 0)).sum())

@@ -1,0 +1,55 @@
+"""The running difference of a link's two counts since its first record, for Little's law."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streaming.method import Counts, Stretch
+from streaming.records import counted_before
+from streaming.units import NS
+
+
+@dataclass(frozen=True)
+class RunningDifference:
+    """Gaps are not left out: if the two totals agree in the end, nothing was missed in them."""
+
+    level: float = 0.0  # arrivals less departures
+    arrivals: float = 0.0
+    area: float = 0.0  # under the level, in seconds
+    lowest: float = 0.0
+    highest: float = 0.0
+    emptied: float = 0.0  # departures that left the level at 0 or below
+    filled: float = 0.0  # arrivals that left it at 0 or above
+
+    def extended(self, stretch: Stretch) -> "RunningDifference":
+        if self.lowest < 0 < self.highest:  # it shows nothing any more
+            return self
+        came, gone = stretch.arrivals, stretch.departures
+        totals = [float(len(end.time) if end.count is None else end.count.sum(dtype=float)) for end in (came, gone)]
+        area = (
+            self.level * (stretch.end - stretch.start) + _time_left(came, stretch.end) - _time_left(gone, stretch.end)
+        )
+        # At equal times, each is given the order that favours it.
+        lows = self.level + _lead(came, gone) if self.lowest >= 0 else np.zeros(0)
+        highs = self.level - _lead(gone, came) if self.highest <= 0 else np.zeros(0)
+        return RunningDifference(
+            self.level + totals[0] - totals[1],
+            self.arrivals + totals[0],
+            self.area + area / NS,
+            float(lows.min(initial=self.lowest)),
+            float(max(highs.max(initial=self.highest), lows.max(initial=0))),
+            self.emptied + int((lows <= 0).sum()),
+            self.filled + int((highs >= 0).sum()),
+        )
+
+
+def _time_left(end: Counts, until: int) -> float:
+    return float(
+        (until - end.time).sum(dtype=float) if end.count is None else (until - end.time) @ end.count.astype(float)
+    )
+
+
+def _lead(first: Counts, second: Counts) -> np.ndarray:
+    """The first's count less the second's, after each of the second's records."""
+    own = np.arange(1, len(second.time) + 1) if second.count is None else second.count.cumsum()
+    return np.asarray(counted_before(first.time, first.count, second.time + 1) - own)

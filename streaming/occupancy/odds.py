@@ -1,0 +1,93 @@
+"""What the filter needs to know of each step besides its counts. All of it is worked out for many steps at once."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streaming.arrays import Flags, Floats
+from streaming.occupancy.balance import Balance, Noise
+from streaming.occupancy.smoothing import fading_mean
+
+FREEDOM = 5  # of Student's distribution, for all errors
+POWER = -(FREEDOM + 1) / 2
+
+# In a queue the ratio of the ends strays further: drivers turn off, and loops miscount in stop-and-go traffic.
+_LEAST_SLIP, _SLIP_PER_WANDER, _SLIP_PER_WAVE = 0.005, 2.0, 0.5
+_RATIO_PER_DEMAND = 0.25  # the share of the ramps changes with the demand: night traffic is not rush-hour traffic
+_SHIFT_STEPS, _MOST_SHIFT = 12, 0.1  # over which a shift of the ratio shows, and the most that is allowed at once
+_RAMPS = 0.2  # the walk of a link that surely has ramps. One without cannot shift
+_LEAST_LEAD, _CLEAR_LEAD = 0.03, 0.25  # of the echo over a queue's model, in log likelihood a step of free flow
+_ROUGH = 3.5  # times the usual variance from step to step: stop-and-go traffic
+_ODDS_BY_SPEEDS = (1.1, 1.3, 2.0), (0.85, 1.0, 8.0)  # spot time over free flow's, and a step's odds against free flow
+_GAP_ERROR = 0.85  # of the sum of guessed counts, for each step
+_WARM_UP = 50  # steps, for the fading means
+
+
+def step_terms(balance: Balance, noise: Noise, spot: Floats | None, first: int) -> list[list[float]]:
+    """A row for each step from `first` on: its departures; the flow; the jitter, or 0 in a gap; the variances that the
+    rank and the ratio gain; more for the ratio in free flow, and for the rank in a queue; and the odds of slow flow and
+    of a queue."""
+    rows = slice(max(first - _WARM_UP, 0), None)
+    left, flow, known = balance.left[rows], balance.flow[rows], balance.known[rows]
+    level, waves = fading_mean(left, 8) + 1, stop_and_go(left, noise)[0]
+    slip = ((_LEAST_SLIP + _SLIP_PER_WANDER * noise.wander + _SLIP_PER_WAVE * waves) * (left + flow) / 2) ** 2
+    drift = np.where(known, noise.walk * (flow + left) / 2, (_GAP_ERROR * flow) ** 2 + flow)
+    # Where the echo is clear it tells a queue from a change of ratio, so the ratio may be given more freedom.
+    demand = np.log(fading_mean(fading_mean(flow, 8), 8) + 2)
+    clarity = min(max(noise.lead / _CLEAR_LEAD, 0), 1) ** 2
+    wander = noise.wander**2 / 64 + clarity * _RATIO_PER_DEMAND**2 * noise.walk * abs(
+        np.diff(demand, prepend=demand[0])
+    )
+    # A lasting shortfall or surplus may be a ramp that has become busier.
+    shortfall = fading_mean(
+        (np.diff(balance.due[rows.start : len(balance.left) + 1]) - noise.ratio * left) * known, _SHIFT_STEPS
+    )
+    chance = (noise.walk / 2 + noise.jitter / _SHIFT_STEPS) * level / _SHIFT_STEPS + (noise.wander * level) ** 2
+    shortfall = np.sqrt(np.maximum(shortfall**2 - 4 * chance, 0))
+    shortfall *= min(noise.walk / _RAMPS, 1)
+    drift += clarity * shortfall
+    shift = clarity * np.minimum(shortfall / level, _MOST_SHIFT) ** 2 / _SHIFT_STEPS
+    # Where it is faint, its model may fit free flow no better than a queue's. That must not count for a queue.
+    queue_odds = np.exp((_queue_density(left, flow, noise.ratio) - max(0.0, _LEAST_LEAD - noise.lead)) * known)
+    # Slow flow is smooth, and needs steps short enough to show its echo.
+    slow_odds = (waves == 0) * float(balance.trip >= 1)
+    by_speeds = 1.0 if spot is None else np.interp(spot[rows] / balance.trip, *_ODDS_BY_SPEEDS)
+    jitter = (noise.jitter * flow + 0.1) * known
+    terms = np.array([left, flow, jitter, drift, wander, shift, slip, slow_odds * by_speeds, queue_odds * by_speeds])
+    return list(terms[:, first - rows.start :].T.tolist())
+
+
+def stop_and_go(left: Floats, noise: Noise) -> tuple[Floats, Flags]:
+    """The size of the waves in the departures, as a share of their level; and the steps in which they are plain."""
+    swing, usual = _swing(left), noise.swing * (level := fading_mean(left, 8) + 1)
+    is_rough = swing > _ROUGH * usual
+    return 2 * np.sqrt(np.maximum(swing - 2 * usual, 0)) / level * (fading_mean(is_rough * 1.0, 10) > 0), is_rough
+
+
+def calibrated(balance: Balance, noise: Noise, free: Flags) -> Noise:
+    """With the swing of the departures in these steps, and the lead of the echo over a queue's model."""
+    if not (free := free & balance.known).any():
+        return noise
+    errors = (np.diff(balance.due[: len(free) + 1]) - balance.left * noise.ratio) ** 2
+    echo = _student(errors, (1.5 * noise.jitter + noise.walk) * balance.flow + 0.2)
+    lead = (echo - _queue_density(balance.left, balance.flow, noise.ratio)).clip(-3, 3)[free].mean()
+    swing = np.median((_swing(balance.left) / (fading_mean(balance.left, 8) + 1))[free])
+    return replace(noise, lead=float(lead), swing=max(float(swing), 1.0))
+
+
+def _queue_density(left: Floats, flow: Floats, ratio: float) -> Floats:
+    """How likely each step's departures are from the ones before alone, as a logarithm."""
+    left = left * ratio
+    level = np.concatenate([left[:1], fading_mean(left, 2)[:-1]])
+    squares, poisson = (left - level) ** 2, np.maximum(level, 0.2 * flow) * ratio + 0.5
+    lately = 0.15 + 0.7 * fading_mean(np.minimum(squares / poisson, 30), 10)
+    return _student(squares, poisson * np.concatenate([[1], lately[:-1]]))
+
+
+def _swing(left: Floats) -> Floats:
+    """The recent variance of the departures from step to step. It is made of sizes, so that one jump is no wave."""
+    return np.pi / 4 * fading_mean(abs(np.diff(left, prepend=left[0])), 8) ** 2
+
+
+def _student(squares: Floats, variance: Floats) -> Floats:
+    return np.asarray(np.log1p(squares / variance / FREEDOM) * POWER - np.log(variance) / 2)

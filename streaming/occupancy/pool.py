@@ -1,0 +1,86 @@
+"""The steps' trip times, pooled: a fading histogram in cells 2% wide."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from streaming.arrays import Flags, Floats, Ints
+from streaming.distribution import LEVELS, Distribution
+from streaming.tallies import combine
+
+_CELL = 0.02
+_LONGEST = 1e10  # seconds, standing for an open end
+_SMEAR = np.linspace(-2.5, 2.5, 11)  # standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class TripHistogram:
+    cells: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    counts: Floats = field(default_factory=lambda: np.empty((3, 0)))  # by value, by low and by high
+
+    @property
+    def total(self) -> float:
+        return float(self.counts[0].sum())
+
+    def extended(self, seconds: Floats, weights: Floats) -> "TripHistogram":
+        if not (used := weights > 0).any():
+            return self
+        cells = np.rint(np.log(seconds[:, used].clip(1e-10, _LONGEST)) / _CELL).astype(np.int64)
+        first, size = cells.min(), np.ptp(cells) + 1
+        counts = np.array([np.bincount(row - first, weights[used], size) for row in cells])
+        held = np.flatnonzero(counts.sum(axis=0))
+        return TripHistogram(
+            *combine(np.concatenate([self.cells, held + first]), np.hstack([self.counts, counts[:, held]]))
+        )
+
+    def faded(self, factor: float) -> "TripHistogram":
+        if factor == 1:
+            return self
+        kept = (self.counts * factor > 1e-6).any(axis=0)
+        return TripHistogram(self.cells[kept], self.counts[:, kept] * factor)
+
+    def distribution(self, spread: float) -> Distribution | None:
+        """Each step gave a mean. Single trips differ from it by about `spread`, in their logarithm."""
+        if not self.counts.sum(axis=1).all():
+            return None
+        seconds, weights = np.exp(self.cells * _CELL), np.exp(-(_SMEAR**2) / 2)
+        logs = (self.cells[:, None] * _CELL + spread * _SMEAR - spread**2 / 2).ravel()
+        order = logs.argsort()
+        rows = []
+        for counts in self.counts:
+            mass = np.outer(counts / counts.sum(), weights / weights.sum()).ravel()[order]
+            rows.append(np.exp(np.interp(LEVELS, (mass.cumsum() - mass / 2)[mass > 0], logs[order][mass > 0])))
+        value, low, high = rows
+        means = (self.counts @ seconds / self.counts.sum(axis=1)).tolist()
+        found = Distribution(value, np.minimum(low, value), np.maximum(high, value), *means)
+        unbounded = float(self.counts[2] @ (seconds > _LONGEST / 2) / self.counts[2].sum())
+        return replace(found, open_above=1 - unbounded, mean_high=np.inf) if unbounded else found
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    usual: TripHistogram = field(default_factory=TripHistogram)
+    unusual: TripHistogram = field(default_factory=TripHistogram)
+    unsorted: float = 0.0  # trips from before the free-flow trip was known
+    unknown: float = 0.0  # trips in queues of unknown length
+    faded_to: int | None = None
+
+    @property
+    def total(self) -> float:
+        return self.usual.total + self.unusual.total + self.unsorted + self.unknown
+
+    def faded(self, time: int, half_life: float) -> "Pool":
+        """As of this time. Both are in nanoseconds."""
+        factor = 1.0 if self.faded_to is None else 0.5 ** (max(time - self.faded_to, 0) / half_life)
+        return Pool(
+            self.usual.faded(factor), self.unusual.faded(factor), self.unsorted * factor, self.unknown * factor, time
+        )
+
+    def extended(self, seconds: Floats, weights: Floats, unusual: Flags) -> "Pool":
+        known = np.isfinite(seconds[0])
+        return replace(
+            self,
+            usual=self.usual.extended(seconds, weights * (known & ~unusual)),
+            unusual=self.unusual.extended(seconds, weights * unusual),
+            unknown=self.unknown + float(weights @ ~known),
+        )

@@ -1,0 +1,32 @@
+"""Moving averages of a series of steps."""
+
+from functools import cache
+
+import numpy as np
+
+from streaming.arrays import Floats
+
+
+def centred_mean(values: Floats, span: int) -> Floats:
+    """The mean over about `span` steps around each; over fewer at the edges.
+
+    >>> centred_mean(np.array([0.0, 3.0, 6.0]), 3).tolist()
+    [1.5, 3.0, 4.5]
+    """
+    total, place = np.concatenate([[0], values.cumsum()]), np.arange(len(values))
+    first, last = np.maximum(place - span // 2, 0), np.minimum(place + span // 2 + 1, len(values))
+    return (total[last] - total[first]) / (last - first)
+
+
+def fading_mean(values: Floats, memory: int) -> Floats:
+    """The mean up to each step, with weights that fall by e in `memory` steps."""
+    weights, totals = _fading(memory)
+    means = np.convolve(values, weights)[: len(values)]
+    means[: len(totals)] /= totals[: len(values)]
+    return means
+
+
+@cache
+def _fading(memory: int) -> tuple[Floats, Floats]:
+    weights = np.exp(-np.arange(5 * memory + 1) / memory)
+    return weights / weights.sum(), weights.cumsum() / weights.sum()

@@ -1,0 +1,95 @@
+"""A link's latest counts and speeds, in steps of one width."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from streaming.arrays import Flags, Floats, Ints
+from streaming.grid import Grid
+from streaming.method import Counts, Stretch
+from streaming.spans import NO_SPANS, spans, union
+from streaming.tallies import combine
+
+_LONGEST_SILENCE = 32  # empty steps in a row; the last of them stands for all the rest
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The complete steps, one after another."""
+
+    edges: Ints  # on the grid; there is one more than steps
+    counts: Floats  # a row for each end
+    seen: Flags  # both ends were counting
+    paces: Floats | None  # a row for each end: the mean seconds per metre, or NaN
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Only steps that hold a count are kept. The rows of `sums` are the two ends' counts; then, if any record had a
+    speed, the counts that had one, and the sums of their paces."""
+
+    grid: Grid
+    first: int
+    now: int  # the steps before this one are complete
+    numbers: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    sums: Floats = field(default_factory=lambda: np.empty((2, 0)))
+    gaps: Ints = field(default_factory=lambda: NO_SPANS)
+
+    @classmethod
+    def of(cls, stretch: Stretch, grid: Grid) -> "Steps":
+        first = -((min(grid.arrival_origin, grid.departure_origin) - stretch.start) // grid.width)
+        return cls(grid, first, first).extended(stretch)
+
+    def extended(self, stretch: Stretch) -> "Steps":
+        grid = self.grid
+        parts = [(self.numbers, self.sums, 0), (*grid.count(stretch), 0)]
+        if stretch.arrivals.speed is not None or stretch.departures.speed is not None:
+            for row, power in ((2, 0), (4, -1)):
+                ends = [_weighted(end, power) for end in (stretch.arrivals, stretch.departures)]
+                parts.append((*grid.count(replace(stretch, arrivals=ends[0], departures=ends[1])), row))
+        rows = max(row + len(sums) for _, sums, row in parts)
+        padded = [
+            sums if len(sums) == rows else np.pad(sums, ((row, rows - row - len(sums)), (0, 0)))
+            for _, sums, row in parts
+        ]
+        numbers, sums = combine(np.concatenate([numbers for numbers, _, _ in parts]), np.hstack(padded))
+        gaps = union(stretch.gaps, grid.too_long(stretch))
+        gaps = union(self.gaps, grid.touched(gaps)) if len(gaps) else self.gaps
+        return Steps(grid, self.first, max(grid.complete(stretch.end), self.first), numbers, sums, gaps)
+
+    def coarser(self, factor: int) -> "Steps":
+        gaps = union(spans(self.gaps[:, 0] // factor, -(-self.gaps[:, 1] // factor)))
+        grid, first = replace(self.grid, width=self.grid.width * factor), -(-self.first // factor)
+        return Steps(grid, first, max(self.now // factor, first), *combine(self.numbers // factor, self.sums), gaps)
+
+    def since(self, first: int) -> "Steps":
+        kept = self.numbers.searchsorted(first := max(first, self.first))
+        gaps = self.gaps[self.gaps[:, 1] > first]
+        return Steps(self.grid, first, self.now, self.numbers[kept:].copy(), self.sums[:, kept:].copy(), gaps)
+
+    def series(self) -> Series:
+        held = slice(*self.numbers.searchsorted([self.first, self.now]))
+        starts = np.concatenate([[self.first], self.numbers[held], [self.now]])
+        sizes = np.minimum(np.diff(starts), _LONGEST_SILENCE)
+        places = np.concatenate([[0], sizes.cumsum()])
+        edges = np.append(np.repeat(starts[:-1] - places[:-1], sizes) + np.arange(places[-1]), self.now)
+        sums = np.zeros((len(self.sums), len(edges) - 1))
+        sums[:, places[1:-1]] = self.sums[:, held]
+        seen = self.gaps[:, 1].searchsorted(edges[:-1], "right") == self.gaps[:, 0].searchsorted(edges[1:])
+        paces = None if len(sums) == 2 else sums[4:] / np.where(sums[2:4] > 0, sums[2:4], np.nan)
+        return Series(edges, sums[:2], seen, paces)
+
+    def time(self, edges: Ints) -> Ints:
+        """In nanoseconds, on the departures' side."""
+        return self.grid.departure_origin + edges * self.grid.width
+
+
+def usable_speeds(end: Counts) -> Flags:
+    return np.zeros(len(end.time), bool) if end.speed is None else (end.speed > 1e-3) & (end.speed < 1e9)
+
+
+def _weighted(end: Counts, power: int) -> Counts:
+    """The counts that have a speed, times a power of it."""
+    usable = usable_speeds(end)
+    weights = np.where(usable, 1 if end.speed is None else end.speed, 1.0) ** power * usable
+    return replace(end, count=weights if end.count is None else weights * end.count)
