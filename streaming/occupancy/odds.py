@@ -61,7 +61,9 @@ def stop_and_go(left: Floats, noise: Noise) -> tuple[Floats, Flags]:
     """The size of the waves in the departures, as a share of their level; and the steps in which they are plain."""
     swing, usual = _swing(left), noise.swing * (level := fading_mean(left, 8) + 1)
     is_rough = swing > _ROUGH * usual
-    return 2 * np.sqrt(np.maximum(swing - 2 * usual, 0)) / level * (fading_mean(is_rough * 1.0, 10) > 0), is_rough
+    return 2 * np.sqrt(np.maximum(swing - 2 * usual, 0)) / level * (
+        fading_mean(is_rough.astype(float), 10) > 0
+    ), is_rough
 
 
 def calibrated(balance: Balance, noise: Noise, free: Flags) -> Noise:

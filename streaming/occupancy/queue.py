@@ -196,8 +196,8 @@ class PathReader:
 
         blur = _FULL_SPREAD * room
         beyond = np.clip((grid - full) / blur, -30, 30)
-        rows = slice(max(steps[0] - 40, 0), steps[-1] + 1)
-        has_waves = np.maximum.accumulate(stop_and_go(balance.left[rows], self.noise)[1][-len(steps) :])
+        lately = balance.left[max(steps[0] - 40, 0) : steps[-1] + 1]
+        has_waves = np.maximum.accumulate(stop_and_go(lately, self.noise)[1][-len(steps) :])
         is_full, is_beyond = np.where(has_waves, _ON_A_ROAD, _ANYWHERE)
         prior = is_full * np.exp(-(beyond**2) / 2) / (2.5 * blur) + is_beyond / (grid + room)
         prior += (1 - is_full - is_beyond) / full / (1 + np.exp(1.7 * beyond))

@@ -27,7 +27,9 @@ class Survey:
     flowing: Flags  # in the free regime
     unusual: Flags
     noise: Noise
-    storages: list[tuple[int, Storage]]  # as known after each run of the filter, with the step at which that ended
+    storages: list[
+        tuple[int, Storage]
+    ]  # as known after each run of the filter, from the step at which its last queue cleared
     last: Path | None = None  # the run that reaches the last step
     beyond: Floats | None = None  # the number inside beyond free flow, after the last step
     rival: "Survey | None" = None  # by the next likeliest path, if that ends in another regime
@@ -96,7 +98,8 @@ class Surveyor:
         )
         times[:, steps], beyond = reader.read(path)
         flowing[steps] = path.regime == FREE
-        found = replace(found, times=times, flowing=flowing, storages=[*found.storages, (steps.stop, reader.storage)])
+        cleared = path.first + 1 + int(np.flatnonzero(flowing[steps][1:] > flowing[steps][:-1]).max(initial=0))
+        found = replace(found, times=times, flowing=flowing, storages=[*found.storages, (cleared, reader.storage)])
         return replace(found, last=path, beyond=beyond) if steps.stop == len(flowing) else found
 
     def _with_speeds(self, found: Survey) -> Survey:

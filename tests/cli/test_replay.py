@@ -135,6 +135,7 @@ def test_the_demo_lands_near_its_truth(sojourn, pytestconfig):
     peak = known[pandas.to_datetime(known["exit"], unit="s").dt.floor("10min") == "2025-03-04 08:00"]
     [row] = (re.split("  +", line) for line in shown.splitlines() if line.startswith("2025-03-04 08:10:00"))
     assert row[3] == f"{(peak['exit'] - peak['entry']).mean():.0f} s"
+    assert (float(row[2].split()[0]), row[4]) == (pytest.approx(float(row[3].split()[0]), rel=0.15), "JAM")
 
 
 def test_each_link_s_rows_have_its_own_true_recent_mean(sojourn, log, tmp_path):

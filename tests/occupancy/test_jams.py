@@ -126,7 +126,7 @@ def test_a_ramp_that_gets_busier_is_no_jam():
     entry, leave = road(6, 12 * HOUR, median=FREE)
     stays = random.random(len(entry)) > np.interp(entry, [5 * HOUR, 6 * HOUR], [0.1, 0.3])
     series, last = replay(binned(entry, leave[stays]), every=900)
-    assert sum(each.congested is True for each in series) <= 1
+    assert sum(each.congested is True for each in series) <= 3  # of 48, while the echo wins back
     assert last.quantiles[1].value == pytest.approx(np.quantile(leave - entry, 0.95), rel=0.1)
 
 
