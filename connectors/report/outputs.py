@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+from connectors.replaying import Sink
 from connectors.report.files import Draft
 from connectors.report.series import Series
 from connectors.report.streams import discard_output, note
@@ -29,7 +30,7 @@ def _json_lines(estimates: Sequence[Estimate]) -> str:
     return "".join(json_line(estimate) + "\n" for estimate in estimates)
 
 
-class Outputs:
+class Outputs(Sink):
     """Entering checks that the files can be written. They change only in `finish`."""
 
     def __init__(

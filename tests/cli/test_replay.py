@@ -5,7 +5,8 @@ import re
 import pandas
 import pytest
 
-from connectors.cli import main, options, replay
+from connectors import replaying
+from connectors.cli import main, options
 from streaming.settings import Settings
 from tests.report.support import FIFO, rows_of, trips, write_csv
 
@@ -59,7 +60,7 @@ def test_every_gives_a_series_that_ends_on_the_final_estimate_and_the_file_has_i
 
 
 def test_a_report_changes_nothing_that_is_printed_or_stored(sojourn, log, tmp_path, monkeypatch):
-    monkeypatch.setattr(replay, "SKETCH_SECONDS", 0.15)
+    monkeypatch.setattr(replaying, "SKETCH_SECONDS", 0.15)
     plain = sojourn("replay", log, *FIFO, "--json", "--state", "plain")
     drawn = sojourn("replay", log, *FIFO, "--json", "--state", "drawn", "--report", "report.html")
     assert "The estimate over time" in (tmp_path / "report.html").read_text("utf-8")
@@ -154,3 +155,12 @@ def test_a_log_shorter_than_the_grace_period_has_its_whole_series(sojourn, tmp_p
     log.write_text("time,kind\n" + "".join(f"{n / 10},arrival\n{n / 10 + 0.01:.2f},departure\n" for n in range(45)))
     ends = [estimate["end"] for estimate in sojourn("replay", log, "--every", "1s", "--json").estimates]
     assert ends == pytest.approx([1, 2, 3, 4, 4.41])
+
+
+def test_a_doubt_about_the_input_is_a_warning_of_every_estimate(sojourn, tmp_path):
+    for name, step in (("in.csv", 7), ("out.csv", 9)):
+        (tmp_path / name).write_text("time\n" + "".join(f"{step * n}\n" for n in range(100)))
+    ends = ("--arrivals", tmp_path / "in.csv", "--departures", tmp_path / "out.csv")
+    estimates = sojourn("replay", *ends, *FIFO, "--every", "5m", "--json").estimates
+    assert len(estimates) > 1
+    assert all("own_origins" in {warning["code"] for warning in each["warnings"]} for each in estimates)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from connectors.cli import replay
+from connectors import replaying
 from connectors.report.live import LiveView
 from connectors.report.page import MOST_IN_REPORT, LinkView, report_page
 from connectors.report.series import Series
@@ -56,7 +56,7 @@ def page(browser):
 @pytest.fixture
 def report(page, sojourn, tmp_path, monkeypatch):
     """Replays a log, opens its report, and returns the estimates."""
-    monkeypatch.setattr(replay, "SKETCH_SECONDS", 0.15)
+    monkeypatch.setattr(replaying, "SKETCH_SECONDS", 0.15)
 
     def open_report(log, *options):
         estimates = sojourn("replay", log, "--json", "--report", tmp_path / "report.html", *options).estimates
@@ -251,7 +251,7 @@ def test_without_every_a_rush_hour_shows_in_a_week_of_counts(page, report, tmp_p
         return declined("default", end=end, recent=Interval(seconds, seconds, seconds), congested=seconds > 150)
 
     monkeypatch.setattr(Tracker, "estimate", estimate)
-    monkeypatch.setattr(replay, "SKETCH_SECONDS", 1e3)
+    monkeypatch.setattr(replaying, "SKETCH_SECONDS", 1e3)
     rows = [(time, kind, 90 + time % 7, 300) for time in range(0, 7 * 86400, 300) for kind in ("arrival", "departure")]
     report(write_csv(tmp_path / "log.csv", rows, ("time", "kind", "count", "interval")))
     days, seconds = read_off(page.locator(".wide"), "estimate")
