@@ -72,8 +72,9 @@ class Sender:
                 if self._may_repeat:
                     self._replace_producer()
                 tried = time.monotonic()
-            with suppress(KafkaError):
-                self._unacknowledged[0].future.get(timeout=0.5)
+            else:
+                with suppress(KafkaError):
+                    future.get(timeout=0.5)
         self._bytes = 0
 
     def _hand_over(self, topic: str, key: bytes | None, value: bytes | None, options: dict[str, Any]) -> Any:

@@ -4,9 +4,12 @@ import json
 import random
 import signal
 import time
+from types import SimpleNamespace
 
 import pytest
 
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.sender import Sender
 from connectors.kafka.state import StateTopic
 from tests.kafka_service.harness import OPTIONS, Died, Stage, arrivals, assert_same, kill, stop, wait_until
 
@@ -191,3 +194,21 @@ def test_two_topics_under_one_group(stage, tmp_path_factory):
     stage.send(arrivals("link-0", 2))
     stage.wait_for_offsets(4)
     stop(first)
+
+
+@pytest.mark.parametrize("sends_as_it_closes", [True, False])
+def test_a_stalled_producer_is_replaced_and_its_messages_arrive(stage, monkeypatch, sends_as_it_closes):
+    with Cluster(stage.bootstrap, {}, print) as cluster:
+        sender = Sender(cluster, enable_idempotence=False)
+        cluster.close(sender.producer)
+        stalled = sender.producer = cluster.producer(enable_idempotence=False, linger_ms=600_000)
+        if not sends_as_it_closes:
+            never = SimpleNamespace(
+                succeeded=lambda: False, failed=lambda: False, get=lambda timeout: time.sleep(timeout)
+            )
+            monkeypatch.setattr(stalled, "send", lambda *_: never)
+        monkeypatch.setattr("connectors.kafka.cluster.STALL_SECONDS", 1)
+        sender.send(stage.topic, b"a", b"1")
+        sender.flush()
+        assert sender.producer is not stalled
+    assert {message.value for message in stage.read(stage.topic)} == {b"1"}
