@@ -33,6 +33,7 @@ from streaming.units import NS
 # A periodic estimate reuses the last one's fit of the usual trips until the counts have grown by this factor, or this
 # share of a half-life has passed, or it has been used so often. Jams and `recent` are always up to date.
 _GROWTH, _HALF_LIVES, _MOST_USES = 1.2, 0.5, 48
+_GROWTH_WHEN_SURE, _SURE = 1.5, 30  # for a fit with so much evidence
 _HISTORY_CELLS, _WIDEST_CELL = 512, 24  # of the history in which tails are looked for; in free-flow trips
 _NO_COUNTS = Counts(np.empty(0, np.int64))
 
@@ -139,7 +140,8 @@ class ConditionalMethod:
         if (kept := self._kept) is None or kept.uses >= _MOST_USES:
             return False
         has_faded = (rest.end - kept.end) / NS >= _HALF_LIVES * (self._settings.half_life or np.inf)
-        return not has_faded and self._departures + self._counted(rest) < _GROWTH * kept.departures
+        growth = _GROWTH_WHEN_SURE if kept.fit and kept.fit.evidence > _SURE else _GROWTH
+        return not has_faded and self._departures + self._counted(rest) < growth * kept.departures
 
     def _usual(self, stretch: Stretch, unusual: Ints) -> Stretch:
         """As the spectra take it: without the times outside the period, and those of jams."""

@@ -1,7 +1,7 @@
-"""5,000 links of 30 s counts in one process, each refreshed every 5 minutes.
+"""5,000 links of 30 s counts in one process, each refreshed every 5 minutes, and a fifth of them jammed.
 
-Twelve hours of counts fill every link's buffers and windows. The next quarter of an hour is then timed, a bin at a
-time, with its estimates. The work runs in a process of its own, so that the peak memory is its alone.
+Twelve hours of counts fill every link's buffers and windows. The next half hour is then timed, a bin at a time,
+with its estimates: that is as long as a link keeps a fit. The work runs in a process of its own, so that the peak memory is its alone.
 """
 
 import multiprocessing
@@ -20,12 +20,16 @@ from streaming.units import NS
 
 LINKS = 5_000
 BIN, EVERY = 30, 300
-WARM_BINS, TIMED_BINS = 1440, 30
+WARM_BINS, TIMED_BINS = 1440, 60
+JAM_BINS = 180  # for which the queues have stood when the timing begins
 BATCH = 1_000  # records in one poll of a consumer
 
 
 def counts(links: int) -> np.ndarray:
-    """By bin, link and end: 10 vehicles a bin, which leave one, two or three bins later."""
+    """By bin, link and end: 10 vehicles a bin, which leave one, two or three bins later.
+
+    On every fifth link a bottleneck lets about 9 through, so that its queue grows to ten minutes or so.
+    """
     random = np.random.default_rng(0)
     result = np.zeros((WARM_BINS + TIMED_BINS + 3, links, 2), np.int16)
     for row in range(WARM_BINS + TIMED_BINS):
@@ -33,6 +37,11 @@ def counts(links: int) -> np.ndarray:
             vehicles = random.poisson(mean, links)
             result[row, :, 0] += vehicles
             result[row + lag, :, 1] += vehicles
+    queues, capacity = np.zeros(len(result[0, ::5]), np.int16), random.poisson(9, result[:, ::5, 1].shape)
+    for row in range(WARM_BINS - JAM_BINS, WARM_BINS + TIMED_BINS):
+        queues += result[row, ::5, 1]
+        result[row, ::5, 1] = np.minimum(queues, capacity[row])
+        queues -= result[row, ::5, 1]
     return result
 
 
@@ -58,12 +67,14 @@ def run(count: int) -> tuple[float, int, int]:
         tracker.feed(records(table[:WARM_BINS, number : number + 1], 0, (name,)))
         links.adopt(Tracker.from_bytes(tracker.to_bytes(), settings))
 
-    estimates, before = 0, time.process_time()
+    estimates, jammed, before = 0, 0, time.process_time()
     for row in range(WARM_BINS, WARM_BINS + TIMED_BINS):
         events = records(table[row : row + 1], row, names)
         for first in range(0, len(events), BATCH):
-            estimates += len(links.feed(events[first : first + BATCH]))
+            due = links.feed(events[first : first + BATCH])
+            estimates, jammed = estimates + len(due), jammed + sum(each.congested is True for each in due)
     seconds = time.process_time() - before
+    assert jammed > 0.15 * estimates, f"only {jammed} of {estimates} estimates found their jam"
     return (
         seconds,
         estimates,
@@ -77,9 +88,9 @@ def measure(scale: float = 1.0) -> list[Row]:
         seconds, estimates, peak = pool.submit(run, count).result()
     real_time = TIMED_BINS * BIN
     assert estimates == count * real_time // EVERY
-    work = f"{count:,} links of 30 s counts in one worker, refreshed every 5 minutes"
+    work = f"{count:,} links of 30 s counts in one worker, refreshed every 5 minutes, a fifth jammed"
     detail = f"{seconds:.0f} s of CPU for {real_time} s of counts and {estimates:,} estimates"
     return [
-        Row(work, "real time", seconds / real_time, at_most=1, detail=detail),
+        Row(work, "real time", seconds / real_time, at_most=0.2, detail=detail),
         Row("Peak memory of that worker", "1 GB", peak / 1e9, at_most=1, detail=f"{peak / 1e6:.0f} MB"),
     ]

@@ -5,6 +5,7 @@ however long one counts. On real roads that error is larger than sampling error.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +33,7 @@ def with_shape_error(trips: Distribution, fit: SpectralFit) -> Distribution:
     return trips.widened(disorder(fit) * np.hypot(at.SHIFT * _unit(trips) / 2, at.STRETCH * distance), 0)
 
 
+@lru_cache(maxsize=32)  # periodic estimates share their fit
 def with_all_errors(fit: SpectralFit, tail: TailEvidence | None) -> Distribution:
     """The fit's trips, with the tail if that is proven."""
     trips, unseen = (

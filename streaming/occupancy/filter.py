@@ -12,8 +12,11 @@ MacCormick, 2000). The loop is on plain floats, because numpy's cost for each ca
 """
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +42,22 @@ _NEGLIGIBLE = 1e-5  # a chance of slow flow that is not worth following
 
 # rank, ratio, delay; then the covariances rank·rank, rank·ratio, rank·delay, ratio·ratio, ratio·delay, delay·delay
 _Gaussian = tuple[float, float, float, float, float, float, float, float, float]
-_Entry = tuple[tuple[int, int, int], tuple[_Gaussian, _Gaussian, _Gaussian]]  # each regime's predecessor, and its state
+
+
+class _Entry(NamedTuple):
+    """The filter after one step. The first three have a value for each regime."""
+
+    sources: tuple[int, int, int]  # the likeliest regime a step before
+    states: tuple[_Gaussian, _Gaussian, _Gaussian]
+    chances: tuple[float, float, float]
+    age: int  # of the queue, in steps
+    surprise: float  # of the step in free flow, in squared standard errors
+
+
+# Periodic estimates go over the same steps again and again. A run is reused only as far as all its input is the same,
+# so this changes no result.
+_RECENT_RUNS: dict[object, tuple[list[list[float]], list[float], list[_Entry]]] = {}
+_MOST_RUNS = 32
 
 
 @dataclass(frozen=True)
@@ -81,23 +99,44 @@ class RegimeFilter:
 
     def run(self, first: int, start: Start, may_stop: Flags) -> list[Path]:
         """The likely paths, best first, as far as the first step of `may_stop` that surely flows freely."""
-        size = len(may_stop)
+        size, history = len(may_stop), list[_Entry]()
         if len(self._terms) < size - first:
             self._terms = step_terms(self._balance, self._noise, self._spot, first)
-        is_free, is_queue = self._first_states(first, start)
-        is_slow, surprise = is_free, 0.0
-        free, slow, queue = 1 - start.queued + 1e-30, 0.0, start.queued
-        history: list[_Entry] = []
-        age, stops = _SLIP_STEPS * bool(start.length), may_stop.tolist()
+        terms, (is_free, is_queue) = self._terms[first - size :], self._first_states(first, start)
+        chances, age = (1 - start.queued + 1e-30, 0.0, start.queued), _SLIP_STEPS * bool(start.length)
+        before = _Entry((FREE, SLOW, QUEUE), (is_free, is_free, is_queue), chances, age, 0.0)
+
+        key = first, before, self._balance.trip, self._noise
+        known_terms, known_due, known = _RECENT_RUNS.pop(key, ([], [], []))
+        # A step sees what is due up to a trip ahead of it, and the last of that was a guess.
+        firm = max(min(len(known), len(known_due) - first - AHEAD - int(self._balance.trip) - 5), 0)
+        seen = first + firm + int(self._balance.trip) + 4
+        known = known[:firm] if known_terms[:firm] == terms[:firm] and known_due[:seen] == self._due[:seen] else []
+        rest = self._entries(known[-1] if known else before, first + len(known), terms[len(known) :])
+        for entry, is_calm in zip(chain(known, rest), may_stop[first:].tolist(), strict=False):
+            history.append(entry)
+            if is_calm and entry.chances[FREE] > 0.98:
+                break
+        _RECENT_RUNS[key] = terms, self._due, history
+        for stale in list(_RECENT_RUNS)[:-_MOST_RUNS]:
+            _RECENT_RUNS.pop(stale, None)
+
+        (top, best), *others = sorted(zip(history[-1].chances, range(3), strict=True), reverse=True)
+        likely = [(top, best), *(other for other in others if other[0] > 0.03)]
+        return [_trace_back(history, first, regime, chance, start) for chance, regime in likely]
+
+    def _entries(self, before: _Entry, first: int, all_terms: list[list[float]]) -> Iterator[_Entry]:
+        _, (is_free, is_slow, is_queue), (free, slow, queue), age, surprise = before
         free_change, free_kept = self._free_variance * 2 / _FREE_MEMORY, 1 - 1 / _FREE_MEMORY
-        for step, terms in enumerate(self._terms[first - size :], first):
+        for step, terms in enumerate(all_terms, first):
             _, flow, jitter, _, _, shift, _, slow_odds, queue_odds = terms
             was, due = (is_free, is_slow, is_queue), self._due[step]
             from_slow = slow and slow * self._clearing(self._at(step - is_slow[2])[0] - due, is_slow[3], flow)
             # One that has only just formed was no queue.
             from_queue = queue * self._clearing(due - is_queue[0], is_queue[3] + jitter, flow) if age > 1 else 0.0
+            in_lock = 1 / (1 + (is_queue[3] / flow / flow) ** 2)  # an echo is found only within a step or so
             to_free = free, from_slow, from_queue
-            to_slow = free * _SLOWING * (surprise > 4), slow - from_slow, queue * _SWITCH
+            to_slow = free * _SLOWING * (surprise > 4), slow - from_slow, queue * _SWITCH * in_lock
             to_queue = free * _ONSET, slow * _SWITCH, queue - from_queue
             sources = to_free.index(max(to_free)), to_slow.index(max(to_slow)), to_queue.index(max(to_queue))
 
@@ -115,12 +154,7 @@ class RegimeFilter:
             free, queue = free * sum(to_free), queue * sum(to_queue) * queue_odds
             total = free + slow + queue + 1e-300
             free, slow, queue = free / total + 1e-30, slow / total, queue / total
-            history.append((sources, (is_free, is_slow, is_queue)))
-            if free > 0.98 and stops[step]:
-                break
-        (top, best), *others = sorted(zip((free, slow, queue), range(3), strict=True), reverse=True)
-        likely = [(top, best), *(other for other in others if other[0] > 0.03)]
-        return [_trace_back(history, first, regime, chance, start) for chance, regime in likely]
+            yield _Entry(sources, (is_free, is_slow, is_queue), (free, slow, queue), age, surprise)
 
     def _first_states(self, first: int, start: Start) -> tuple[_Gaussian, _Gaussian]:
         """In free flow and in a queue, with the ratio of the free flow just before."""
@@ -208,7 +242,7 @@ class RegimeFilter:
 
 def _trace_back(history: list[_Entry], first: int, regime: int, chance: float, start: Start) -> Path:
     rows: list[float] = []
-    for sources, states in reversed(history):
+    for sources, states, _, _, _ in reversed(history):
         state = states[regime]
         rows += regime, state[0], state[3], state[2], state[8]
         regime = sources[regime]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streaming.arrays import Flags
 from streaming.method import Counts, Stretch
 from streaming.occupancy.echo import LEAST_STEPS, Echo, find_echo
 from streaming.occupancy.steps import Series, Steps
@@ -70,11 +71,17 @@ def first_trips(steps: Steps) -> float | None:
     return float(lag.mean() * steps.grid.width + steps.grid.skew) / NS
 
 
-def from_speeds(series: Series, length: float) -> FreeFlow | None:
-    """By the detectors' speeds in the quicker half of the steps."""
-    if series.paces is None or not (known := np.isfinite(series.paces)).any():
+def from_speeds(series: Series, length: float, steps: Flags | bool = True) -> FreeFlow | None:
+    """By the detectors' speeds in these steps of free flow, or else in the quicker steps of all."""
+    if series.paces is None or not (known := np.isfinite(series.paces) & steps).sum() >= (1 if steps is True else 64):
         return None
-    pace = np.mean([np.quantile(row[has], 0.3) for row, has in zip(series.paces, known, strict=True) if has.any()])
+    pace = np.mean(
+        [
+            np.quantile(row[has], 0.3 if steps is True else 0.5)
+            for row, has in zip(series.paces, known, strict=True)
+            if has.any()
+        ]
+    )
     return FreeFlow(float(length * pace), _SPOT_SPREAD, 0.0)
 
 

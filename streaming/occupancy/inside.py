@@ -18,7 +18,7 @@ from streaming.occupancy.odds import calibrated
 from streaming.occupancy.pool import Pool
 from streaming.occupancy.queue import Storage
 from streaming.occupancy.spot import spot_times
-from streaming.occupancy.steps import Steps, usable_speeds
+from streaming.occupancy.steps import Series, Steps, usable_speeds
 from streaming.occupancy.survey import LEAD, REACH, Surveyor
 from streaming.period import Period
 from streaming.settings import Settings
@@ -32,7 +32,7 @@ _HISTORY, _MOST_HISTORY = 512, 4096  # settled steps kept to learn the noise fro
 _LONGEST_SPELL = 1536  # steps of a queue that are held for hindsight. Slow flow that lasts so long is the new usual
 _LATE_TRIPS = 20  # free-flow trips, and records at the other end, by which an end's first record is late
 _SETTLED_SCORE = 12  # of an echo, beyond which a better one is not looked for
-_SPEEDS_AGREE, _SPEEDS_CONFLICT = 0.12, 0.3  # in the logarithm, between free-flow times by the speeds and by the echo
+_SPEEDS_AGREE, _SPEEDS_CONFLICT = 0.15, 0.3  # in the logarithm, between free-flow times by the speeds and by the echo
 _FASTEST = 60.0  # m/s. Where no echo can check them, higher usual speeds are taken for a mistake of unit
 
 
@@ -103,7 +103,7 @@ class Occupancy:
             unusual=pool.unusual.distribution(min(spread, 0.25)),
             unusual_share=pool.unusual.total / total,
             unknown_share=pool.unknown / total,
-            changed_ago=look.changed_ago() if settings.every or settings.half_life else None,
+            changed_ago=look.changed_ago(bool(settings.half_life)) if settings.every or settings.half_life else None,
             slide=look.trend(ahead._trend, len(look.series.seen)).slide(),
             uses_speeds=look.uses_speeds,
         ), union(look.unusual_times(), ahead._late_start(pending))
@@ -170,15 +170,9 @@ class Occupancy:
         """The survey of the held steps; and the free-flow time by the speeds, if they had to be set aside."""
         if self._steps is None:
             return None, None
-        series, metres = self._steps.series(), self._settings.length
-        by_speeds = free_flow.from_speeds(series, metres) if metres else None
-        scale, conflict = 1.0, None
-        if metres and by_speeds:
-            apart = float(np.log(by_speeds.mean / self._echo.mean)) if self._echo else 0.0
-            if abs(apart) > _SPEEDS_CONFLICT or (not self._echo and metres / by_speeds.mean > _FASTEST):
-                conflict, by_speeds = by_speeds.mean, None
-            scale = float(np.exp(np.clip(apart, -_SPEEDS_AGREE, _SPEEDS_AGREE) - apart))
-        if (usual := self._echo or by_speeds) is None:
+        series = self._steps.series()
+        usual, metres, conflict = self._usual_trip(series)
+        if usual is None:
             return None, conflict
         width = usual.width(self._steps)
         if width != self._steps.grid.width and (self._noise is None or not 0.4 < width / self._steps.grid.width < 2.5):
@@ -191,7 +185,7 @@ class Occupancy:
         if series.seen.sum() < 2:
             return None, conflict
         grid = steps.grid
-        spot = spot_times(series, scale * metres * NS / grid.width) if metres and by_speeds else None
+        spot = spot_times(series, metres * NS / grid.width) if metres else None
         balance = Balance.of(
             series.counts, series.seen, max((usual.mean * NS - grid.skew) / grid.width, 1e-6), usual.spread
         )
@@ -210,6 +204,23 @@ class Occupancy:
         free = self._spells.ravel().searchsorted(series.edges[:-1], "right") % 2 == 0
         survey = surveyor.survey(free, self._noise, self._storage)
         return Look(steps, series, usual, survey, settled, spot is not None) if survey else None, conflict
+
+    def _usual_trip(self, series: Series) -> tuple[FreeFlow | None, float | None, float | None]:
+        """The free-flow trip; the length to use with the speeds, if they agree with it; and if not, their own trip."""
+        echo, metres, starts = self._echo, self._settings.length, series.edges[:-1]
+        settled = (starts < self._position.settled) & (self._spells.ravel().searchsorted(starts, "right") % 2 == 0)
+        by_speeds = metres and (free_flow.from_speeds(series, metres, settled) or free_flow.from_speeds(series, metres))
+        if not (metres and by_speeds):
+            return echo, None, None
+        apart, is_plausible = (
+            float(np.log(by_speeds.mean / echo.mean)) if echo else np.inf,
+            metres / by_speeds.mean <= _FASTEST,
+        )
+        if abs(apart) <= _SPEEDS_CONFLICT:
+            return echo, metres * float(np.exp(np.clip(apart, -_SPEEDS_AGREE, _SPEEDS_AGREE) - apart)), None
+        if is_plausible and not (echo and echo.score >= CLEAR_SCORE):
+            return by_speeds, metres, None
+        return echo, None, by_speeds.mean
 
     def _late_start(self, stretch: Stretch) -> Ints:
         """The time before one end's first record, if that came far too late for a link that fills up."""
@@ -268,7 +279,7 @@ class Occupancy:
         noise = balance.noise(free, self._noise) or survey.noise
         self._noise = noise if noise is self._noise else calibrated(balance, noise, free)
         self._trend = look.trend(self._trend, until)
-        if self._echo and look.settled < len(free):
+        if self._echo and self._echo is look.free_flow and look.settled < len(free):
             (lag,), (variance,) = balance.lags(free, noise.ratio, np.array([look.settled, len(free)]))
             prior = (FREE_SPREAD / 2 * balance.trip) ** 2
             moved = np.clip(lag * prior / (prior + variance) / balance.trip, -FREE_SPREAD, FREE_SPREAD)

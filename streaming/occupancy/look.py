@@ -87,23 +87,21 @@ class Look:
             for survey in surveys
         )
 
-    def changed_ago(self) -> float | None:
-        """The seconds since the trip time last stepped up or down, by Page and Hinkley's test."""
-        first = max(len(self.series.seen) - round(_CHANGE_TRIPS * max(self.survey.balance.trip, 1)), 0)
-        if not self.survey.unusual[first:].any():
-            return None
-        from river.drift import PageHinkley  # slow to load, and most links never come here
+    def changed_ago(self, is_keen: bool) -> float | None:
+        """The seconds since an unusual spell last began or ended, if that was lately. With `is_keen`, since a smaller
+        step in the free-flow trip too, by Page and Hinkley's test."""
+        survey, edges = self.survey, self.series.edges
+        first = max(len(edges) - round(_CHANGE_TRIPS * max(survey.balance.trip, 1)), 0)
+        changes = (first + 1 + np.flatnonzero(np.diff(survey.unusual[first:]))).tolist()
+        logs = np.log(np.where(survey.flowing, survey.times[0], survey.balance.trip)[first:])
+        if is_keen and not changes and np.ptp(logs) > _LEAST_CHANGE:
+            from river.drift import PageHinkley  # slow to load, and most links never come here
 
-        detector, latest = PageHinkley(min_instances=2, delta=_LEAST_CHANGE, threshold=4 * _LEAST_CHANGE), None
-        logs = np.log(np.nan_to_num(self.survey.times[0, first:], nan=self.survey.balance.trip))
-        for step, value in enumerate(logs.tolist(), first):
-            detector.update(value)
-            latest = step if detector.drift_detected else latest
-        return (
-            None
-            if latest is None
-            else int(self.series.edges[-1] - self.series.edges[latest]) * self.steps.grid.width / NS
-        )
+            detector = PageHinkley(min_instances=2, delta=0.7 * _LEAST_CHANGE, threshold=4 * _LEAST_CHANGE)
+            for step, value in enumerate(logs.tolist(), first):
+                detector.update(value)
+                changes += [step] * detector.drift_detected
+        return int(edges[-1] - edges[changes[-1]]) * self.steps.grid.width / NS if changes else None
 
     def _moment(self, survey: Survey, recent: Interval, trips: float) -> Moment:
         assert survey.last is not None

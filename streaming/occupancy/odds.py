@@ -17,6 +17,7 @@ _RATIO_PER_DEMAND = 0.25  # the share of the ramps changes with the demand: nigh
 _SHIFT_STEPS, _MOST_SHIFT = 12, 0.1  # over which a shift of the ratio shows, and the most that is allowed at once
 _RAMPS = 0.2  # the walk of a link that surely has ramps. One without cannot shift
 _LEAST_LEAD, _CLEAR_LEAD = 0.03, 0.25  # of the echo over a queue's model, in log likelihood a step of free flow
+_RISING, _ODDS_WHILE_RISING = 1.15, 0.4  # departures over their level just before; a step's odds against free flow
 _ROUGH = 3.5  # times the usual variance from step to step: stop-and-go traffic
 _ODDS_BY_SPEEDS = (1.1, 1.3, 2.0), (0.85, 1.0, 8.0)  # spot time over free flow's, and a step's odds against free flow
 _GAP_ERROR = 0.85  # of the sum of guessed counts, for each step
@@ -32,28 +33,28 @@ def step_terms(balance: Balance, noise: Noise, spot: Floats | None, first: int) 
     level, waves = fading_mean(left, 8) + 1, stop_and_go(left, noise)[0]
     slip = ((_LEAST_SLIP + _SLIP_PER_WANDER * noise.wander + _SLIP_PER_WAVE * waves) * (left + flow) / 2) ** 2
     drift = np.where(known, noise.walk * (flow + left) / 2, (_GAP_ERROR * flow) ** 2 + flow)
-    # Where the echo is clear it tells a queue from a change of ratio, so the ratio may be given more freedom.
-    demand = np.log(fading_mean(fading_mean(flow, 8), 8) + 2)
+    shortfall = fading_mean((np.diff(balance.due[rows])[: len(left)] - noise.ratio * left) * known, _SHIFT_STEPS)
+
+    # Where the echo is clear it tells a queue from a change of ratio, so the ratio may be given more freedom: when
+    # the demand changes, and when a lasting shortfall or surplus may be a ramp that has become busier.
     clarity = min(max(noise.lead / _CLEAR_LEAD, 0), 1) ** 2
-    wander = noise.wander**2 / 64 + clarity * _RATIO_PER_DEMAND**2 * noise.walk * abs(
-        np.diff(demand, prepend=demand[0])
-    )
-    # A lasting shortfall or surplus may be a ramp that has become busier.
-    shortfall = fading_mean(
-        (np.diff(balance.due[rows.start : len(balance.left) + 1]) - noise.ratio * left) * known, _SHIFT_STEPS
-    )
+    demand = np.log(fading_mean(fading_mean(flow, 8), 8) + 2)
+    by_demand = _RATIO_PER_DEMAND**2 * noise.walk * abs(np.diff(demand, prepend=demand[0]))
     chance = (noise.walk / 2 + noise.jitter / _SHIFT_STEPS) * level / _SHIFT_STEPS + (noise.wander * level) ** 2
-    shortfall = np.sqrt(np.maximum(shortfall**2 - 4 * chance, 0))
-    shortfall *= min(noise.walk / _RAMPS, 1)
-    drift += clarity * shortfall
-    shift = clarity * np.minimum(shortfall / level, _MOST_SHIFT) ** 2 / _SHIFT_STEPS
+    shifted = np.sqrt(np.maximum(shortfall**2 - 4 * chance, 0)) * min(noise.walk / _RAMPS, 1)
+    wander, drift = noise.wander**2 / 64 + clarity * by_demand, drift + clarity * shifted
+    shift = clarity * np.minimum(shifted / level, _MOST_SHIFT) ** 2 / _SHIFT_STEPS
+
     # Where it is faint, its model may fit free flow no better than a queue's. That must not count for a queue.
     queue_odds = np.exp((_queue_density(left, flow, noise.ratio) - max(0.0, _LEAST_LEAD - noise.lead)) * known)
     # Slow flow is smooth, and needs steps short enough to show its echo.
     slow_odds = (waves == 0) * float(balance.trip >= 1)
-    by_speeds = 1.0 if spot is None else np.interp(spot[rows] / balance.trip, *_ODDS_BY_SPEEDS)
+    # A queue grows because departures are held down. While they rise fast, a shortfall is more likely a ramp's.
+    is_rising = (level > _RISING * fading_mean(level, _SHIFT_STEPS)) & (shortfall > 0) & (waves == 0)
+    odds = np.where(is_rising, 1 - (1 - _ODDS_WHILE_RISING) * min(noise.walk / _RAMPS, 1), 1.0)
+    odds *= 1.0 if spot is None else np.interp(spot[rows] / balance.trip, *_ODDS_BY_SPEEDS)
     jitter = (noise.jitter * flow + 0.1) * known
-    terms = np.array([left, flow, jitter, drift, wander, shift, slip, slow_odds * by_speeds, queue_odds * by_speeds])
+    terms = np.array([left, flow, jitter, drift, wander, shift, slip, slow_odds * odds, queue_odds * odds])
     return list(terms[:, first - rows.start :].T.tolist())
 
 

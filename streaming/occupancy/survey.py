@@ -14,7 +14,9 @@ from streaming.occupancy.smoothing import centred_mean
 LEAD = 16  # steps of free flow that the filter sees before those in doubt
 REACH = 2 * SPANS[-1] + LEAD  # the furthest back that a surprise can send it
 UNUSUAL = 0.22  # in the logarithm: a trip time this far from the usual one is pooled apart from free flow
-_LATEST = 80  # steps over which the filter always runs for an estimate, to follow the free-flow trip
+# For an estimate the filter always runs over so many steps, to follow the free-flow trip. It begins at a multiple of
+# the stride, so that the next estimate can go on from its work.
+_LATEST, _LATEST_STRIDE = 64, 32
 _SPOT_ERROR = 0.03  # of a free-flow trip time by the detectors' speeds
 
 
@@ -68,22 +70,18 @@ class Surveyor:
 
         doubts = np.where(reach > 0, reach + LEAD, 0)
         doubts[: self.settled] = 0
-        if self.to_the_end:
-            doubts[-1] = max(doubts[-1], _LATEST)
+        doubts[-1] = max(doubts[-1], (_LATEST + size % _LATEST_STRIDE) * self.to_the_end)
         in_doubt = in_reach(doubts)
         in_doubt[self.floor] |= bool(self.start.length or (self.start.queued and self.floor >= self.settled))
-        if not in_doubt[self.floor :].any():
-            return self._with_speeds(found)
-        regimes, done = RegimeFilter(balance, noise, free & ~in_reach(reach), self.spot), self.floor
+        regimes, done = None, self.floor
         while in_doubt[done:].any():
+            regimes = regimes or RegimeFilter(balance, noise, free & ~in_reach(reach), self.spot)
             first = done + int(in_doubt[done:].argmax())
             start = self.start if first == self.floor else UNKNOWN if first > done and reach[first:].any() else Start()
             best, *others = regimes.run(first, start, ~in_doubt)
             if best.starts_unknown and first > done:  # it began inside a queue, whose onset was no surprise
-                first = done
-                best, *others = regimes.run(
-                    first, self.start if first == self.floor else Start(), ~in_doubt & (np.arange(size) > best.first)
-                )
+                first, may_stop = done, ~in_doubt & (np.arange(size) > first)
+                best, *others = regimes.run(first, self.start if first == self.floor else Start(), may_stop)
             done = first + len(best.regime)
             rival = self._with_path(found, others[0]) if others and done == size and self.to_the_end else None
             found = replace(self._with_path(found, best), rival=rival and self._with_speeds(rival))

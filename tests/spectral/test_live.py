@@ -33,3 +33,11 @@ def test_a_steady_link_raises_no_alarm():
 def test_less_than_one_window_gives_an_estimate():
     found = estimate(*road(2), 900, max_delay=120)  # a window is 16 times the bound
     assert found.quantiles[2].value == pytest.approx(40, rel=0.06)
+
+
+def test_a_change_too_small_for_a_jam_is_flagged_too():
+    entry, leaving = road(0, 10800, rate=1, median=60)
+    leaving = entry + (leaving - entry) * np.where(entry < 7200, 1, 1.18)
+    _, series = track(within(entry, 10800), within(leaving, 10800), every=300, half_life=1800)
+    assert 7200 < next(found.end for found in series if "regime_change" in codes(found)) <= 8400
+    assert not any(found.congested for found in series)
