@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from streaming.arrays import Ints
 from streaming.errors import SojournError
-from streaming.spans import complement, spans, union
+from streaming.spans import NO_SPANS, complement, spans, union
 from streaming.units import DAY, NS
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -47,10 +47,14 @@ class Period:
                 days |= _days(word)
         return cls(frozenset(days or range(7)), tuple(minutes) or ((0, _WHOLE_DAY),), find_zone(timezone))
 
+    @property
+    def is_always(self) -> bool:
+        return len(self.days) == 7 and self.minutes == ((0, _WHOLE_DAY),)
+
     def outside(self, start: int, end: int) -> Ints:
         """The sorted, disjoint parts of [start, end) that are not in the period, in nanoseconds of the epoch."""
-        if len(self.days) == 7 and self.minutes == ((0, _WHOLE_DAY),):
-            return spans([], [])
+        if self.is_always:
+            return NO_SPANS
         # The margins cover every offset from UTC, and hours that began the day before.
         dates = (date(1970, 1, 1) + timedelta(day) for day in range(start // DAY - 2, end // DAY + 2))
         inside = [(day, *pair) for day in dates if day.weekday() in self.days for pair in self.minutes]

@@ -7,12 +7,13 @@ from streaming.arrays import Floats, Ints
 
 def combine(bins: Ints, counts: Floats) -> tuple[Ints, Floats]:
     """Sorted, distinct bins, with the counts of equal bins added up."""
-    steps = np.diff(bins)
+    steps = bins[1:] - bins[:-1]
     if (steps > 0).all():
         return bins, counts
     if steps.min() < 0:
         order = np.argsort(bins, kind="stable")
         bins, counts = bins[order], counts[:, order]
         steps = np.diff(bins)
-    place = np.concatenate([[0], np.cumsum(steps > 0)])
-    return bins[np.concatenate([[True], steps > 0])], np.stack([np.bincount(place, row) for row in counts])
+    opens = np.concatenate([[True], steps > 0])
+    place = opens.cumsum() - 1
+    return bins[opens], np.array([np.bincount(place, row) for row in counts])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -33,14 +34,21 @@ class FreeFlow:
         return steps.grid.tick << max(0, round(np.log2(wanted / steps.grid.tick)))
 
 
-def search(steps: Steps, stretch: Stretch) -> FreeFlow | None:
-    """The clearest echo at any time scale: in the held steps, or at finer widths in the latest stretch."""
-    found = [
-        _in_seconds(echo, each)
-        for each in (*_finer(steps, stretch), *_coarser(steps))
-        if (echo := _echo(each.series())) and echo.score >= max(CLEAR_SCORE, echo.rival + _LEAD)
-    ]
-    return max(found, key=lambda free_flow: free_flow.score, default=None)
+def search(steps: Steps, stretch: Stretch, known: FreeFlow | None) -> FreeFlow | None:
+    """The clearest echo at any time scale: in the held steps, or at finer widths in the latest stretch.
+
+    One that is `known` and clear is only sharpened.
+    """
+    best = known if known and known.score >= CLEAR_SCORE else None
+    for each in [steps] if best else chain(_coarser(steps), _finer(steps, stretch)):
+        echo = _echo(each.series())
+        if echo and echo.score >= max(CLEAR_SCORE, echo.rival + _LEAD, best.score if best else 0):
+            found = FreeFlow((echo.mean * each.grid.width + each.grid.skew) / NS, echo.spread, echo.score)
+            best = found if best is not known or best is None or 0.8 < found.mean / best.mean < 1.25 else best
+        # Finer steps would add little to an echo that is this clear, and that these resolve.
+        if echo and best and echo.score == best.score >= 2 * CLEAR_SCORE and echo.mean * echo.spread > 1:
+            break
+    return best or known
 
 
 def confirm(steps: Steps, stretch: Stretch, seconds: float) -> FreeFlow | None:
@@ -87,10 +95,6 @@ def from_speeds(series: Series, length: float, steps: Flags | bool = True) -> Fr
 
 def _echo(series: Series, near: float | None = None) -> Echo | None:
     return find_echo(series.counts, series.seen.astype(float), near)
-
-
-def _in_seconds(echo: Echo, steps: Steps) -> FreeFlow:
-    return FreeFlow((echo.mean * steps.grid.width + steps.grid.skew) / NS, echo.spread, echo.score)
 
 
 def _coarser(steps: Steps) -> Iterator[Steps]:

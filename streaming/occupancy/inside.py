@@ -152,14 +152,8 @@ class Occupancy:
         while self._noise is None and steps.now - steps.first > _MOST_UNSORTED:
             steps = steps.coarser(2)
         self._steps = steps
-        known = self._echo
-        if (known.score if known else 0) < search_below and (found := free_flow.search(steps, stretch)):
-            is_better = (
-                known is None
-                or known.score < CLEAR_SCORE
-                or (found.score > known.score and 0.8 < found.mean / known.mean < 1.25)
-            )
-            self._echo = found if is_better else known
+        if (self._echo.score if self._echo else 0) < search_below:
+            self._echo = free_flow.search(steps, stretch, self._echo)
         if self._echo is None and self._position.from_the_start and (seconds := free_flow.first_trips(steps)):
             found = free_flow.confirm(steps, stretch, seconds)
             self._echo = found and replace(found, from_first_trips=True)

@@ -8,6 +8,8 @@ from streaming.method import Counts, Stretch
 from streaming.records import counted_before
 from streaming.units import NS
 
+_STRIDE = 32
+
 
 @dataclass(frozen=True)
 class RunningDifference:
@@ -30,8 +32,8 @@ class RunningDifference:
             self.level * (stretch.end - stretch.start) + _time_left(came, stretch.end) - _time_left(gone, stretch.end)
         )
         # At equal times, each is given the order that favours it.
-        lows = self.level + _lead(came, gone) if self.lowest >= 0 else np.zeros(0)
-        highs = self.level - _lead(gone, came) if self.highest <= 0 else np.zeros(0)
+        lows = self.level + _lead(came, gone, self.level) if self.lowest >= 0 else np.zeros(0)
+        highs = self.level - _lead(gone, came, -self.level) if self.highest <= 0 else np.zeros(0)
         return RunningDifference(
             self.level + totals[0] - totals[1],
             self.arrivals + totals[0],
@@ -49,7 +51,13 @@ def _time_left(end: Counts, until: int) -> float:
     )
 
 
-def _lead(first: Counts, second: Counts) -> np.ndarray:
-    """The first's count less the second's, after each of the second's records."""
+def _lead(first: Counts, second: Counts, level: float) -> np.ndarray:
+    """The first's count less the second's, after each of the second's records; or after a sample, if from this `level`
+    it cannot come near 0."""
+    if first.count is None and second.count is None:
+        sample = np.arange(0, len(second.time), _STRIDE)
+        lead = first.time.searchsorted(second.time[sample], "right") - sample - 1
+        if (level + lead > _STRIDE).all():
+            return lead
     own = np.arange(1, len(second.time) + 1) if second.count is None else second.count.cumsum()
     return np.asarray(counted_before(first.time, first.count, second.time + 1) - own)

@@ -48,6 +48,8 @@ class Look:
         rows = slice(self.settled, until)
         seconds, left = self.seconds(self.survey.times[:, rows]), self.steps.time(self.series.edges[rows])
         weights = self.series.counts[1, rows] * self.series.seen[rows]
+        if not half_life and period.is_always and len(self.survey.storages) == 1 and not self.uses_speeds:
+            return pool.extended(seconds[:, :1], weights.sum(keepdims=True), np.zeros(1, bool))  # all are alike
         began = left + self.steps.grid.width // 2 - (np.nan_to_num(seconds[0]).clip(0, 1e8) * NS).astype(np.int64)
         if len(outside := period.outside(int(began.min()), int(began.max()) + 1)):
             weights = weights * (outside.ravel().searchsorted(began, "right") % 2 == 0)
