@@ -30,6 +30,7 @@ from streaming.units import NS
 _MOST_UNSORTED = 2048  # steps held while no free-flow trip is known; then they double in width
 _HISTORY, _MOST_HISTORY = 512, 4096  # settled steps kept to learn the noise from, and to look back through a queue
 _LONGEST_SPELL = 1536  # steps of a queue that are held for hindsight. Slow flow that lasts so long is the new usual
+_BUSY, _MOST_WAITING = 4096, 1200  # arrival records in a stretch; steps that may then wait for a survey
 _LATE_TRIPS = 20  # free-flow trips, and records at the other end, by which an end's first record is late
 _SETTLED_SCORE = 12  # of an echo, beyond which a better one is not looked for
 _SPEEDS_AGREE, _SPEEDS_CONFLICT = 0.15, 0.3  # in the logarithm, between free-flow times by the speeds and by the echo
@@ -78,7 +79,7 @@ class Occupancy:
         # Ever more rarely on a link that shows nothing: at 1, 2, 3, 4, 6, 8, 12, 16, ...
         is_due = stretches % (1 << max(stretches.bit_length() - 2, 0)) == 0
         self._take(stretch, None, search_below=_SETTLED_SCORE * is_due)
-        if (look := self._look(stretch, to_the_end=False)[0]) is None:
+        if self._can_wait(stretch) or (look := self._look(stretch, to_the_end=False)[0]) is None:
             return NO_SPANS
         self._settle(look)
         return union(look.unusual_times(), self._late_start(stretch))
@@ -199,6 +200,31 @@ class Occupancy:
         survey = surveyor.survey(free, self._noise, self._storage)
         return Look(steps, series, usual, survey, settled, spot is not None) if survey else None, conflict
 
+    def _can_wait(self, stretch: Stretch) -> bool:
+        """A survey has a fixed cost. On a busy link whose counts plainly balance, one serves several stretches."""
+        steps, noise, settled = self._steps, self._noise, self._position.settled
+        if (
+            not (steps and noise and self._echo)
+            or len(stretch.arrivals.time) < _BUSY
+            or len(steps.gaps)
+            or len(steps.sums) > 2
+        ):
+            return False
+        first, last = steps.numbers.searchsorted([settled, steps.now])
+        if not 0 < last - first == steps.now - settled < _MOST_WAITING or self._start.length:
+            return False
+        came, place, trip = (
+            steps.sums[0, :last].cumsum(),
+            np.arange(first, last),
+            self._echo.mean * NS / steps.grid.width,
+        )
+        difference = np.interp(place - trip, np.arange(last), came) - noise.ratio * steps.sums[1, first:last].cumsum()
+        counted = came[-1] - came[first]
+        chance = np.sqrt(
+            (noise.jitter + self._echo.spread * trip) * counted / len(place) + noise.walk * counted / 4 + 1
+        )
+        return bool(np.ptp(difference) < min(8 * chance, trip * counted / len(place) / 2))
+
     def _usual_trip(self, series: Series) -> tuple[FreeFlow | None, float | None, float | None]:
         """The free-flow trip; the length to use with the speeds, if they agree with it; and if not, their own trip."""
         echo, metres, starts = self._echo, self._settings.length, series.edges[:-1]
@@ -256,9 +282,7 @@ class Occupancy:
         if until == size and not survey.flowing[-1]:
             history += round(np.nan_to_num(survey.times[0, -1]))
             self._outlasted(look)
-        # What is usual changes slowly, so a link that has been followed for a while learns from fewer of its stretches.
-        if self._noise is None or self._position.stretches % min(1 + self._position.stretches // 8, 4) == 0:
-            self._learn(look, until)
+        self._learn(look, until)
         self._pool = look.pooled(self._pool, until, self._period, self._settings.half_life)
         self._log = look.logged(self._log, until, survey).thinned()
         self._storage = [storage for step, storage in survey.storages if step <= until][-1]

@@ -4,7 +4,7 @@ With a known `max_delay` there is one rung. Otherwise the ladder climbs as the s
 until one shows a trace of the trips, and drops the finer ones that have had their chance.
 """
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -120,18 +120,20 @@ class Ladder:
     def _add(self, grid: Grid, stretch: Stretch, trip: float | None) -> None:
         too_long = grid.too_long(stretch)
         self.too_long |= bool(len(too_long))
-        bins, counts = grid.count(stretch)
-        gaps, now = grid.touched(union(stretch.gaps, too_long)), grid.complete(stretch.end)
+        # Counting into the finest bins that are still in use saves merging finer ones.
+        base = min(self._rungs)
+        in_use = replace(grid, width=grid.width << _STEP * base)
+        bins, counts = in_use.count(stretch)
+        gaps, now = in_use.touched(union(stretch.gaps, too_long)), in_use.complete(stretch.end)
         # Reviews fall on fixed bins, just before a rung that has grown at each of them would close its first window.
-        while not self._max_delay and (review := (WINDOW - 4) << _STEP * self._reviews) <= now:
+        while not self._max_delay and (review := (WINDOW - 4) << _STEP * (self._reviews - base)) <= now:
             cut = np.searchsorted(bins, review)
-            self._spread(bins[:cut], counts[:, :cut], gaps, review)
+            self._spread(bins[:cut], counts[:, :cut], gaps, review, base)
             bins, counts = bins[cut:], counts[:, cut:]
             self._review(grid, trip)
-        self._spread(bins, counts, gaps, now)
+        self._spread(bins, counts, gaps, now, base)
 
-    def _spread(self, bins: Ints, counts: Floats, gaps: Ints, now: int) -> None:
-        below = 0
+    def _spread(self, bins: Ints, counts: Floats, gaps: Ints, now: int, below: int) -> None:
         for height, rung in self._rungs.items():
             bins, counts, gaps, now = _coarser(bins, counts, gaps, now, height - below)
             rung.add(bins, counts, gaps, now)
