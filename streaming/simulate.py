@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streaming.arrays import Floats, Ints
-from streaming.events import ARRIVAL, DEPARTURE, Events, Labels
+from streaming.events import ARRIVAL, DEPARTURE, KINDS, Events, Labels
 from streaming.kernel.rate_spec import parse_rate
 from streaming.kernel.rates import Rate
 from streaming.kernel.service import Service, parse_service
 from streaming.kernel.spec import require
 from streaming.units import NS
+from streaming.values import Duration, as_seconds
 
 MAX_DRAWS = 50_000_000  # of arrivals at the peak rate, and of bins
 MAX_REPLICATIONS = 1_000_000
@@ -32,44 +33,90 @@ class Simulation:
     def durations(self) -> Floats:
         return self.exit - self.entry
 
+    def __repr__(self) -> str:
+        return f"<Simulation of {len(self.entry):,} trips, with {len(self.events):,} records>"
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The records, for a data frame or `Tracker.update_many`. Times are seconds."""
+        events = self.events
+        columns = {"time": events.time / NS, "kind": np.array(KINDS)[events.kind], "count": np.asarray(events.count)}
+        if events.interval is not None:
+            columns["interval"] = events.interval / NS
+        if events.replication is not None:
+            columns["replication"] = events.replication.codes + 1
+        return columns
+
 
 def simulate(
     rate: str | Rate,
     service: str | Service,
-    duration: float,
+    duration: Duration,
     *,
     replications: int | None = None,
     seed: int = 0,
     missed: tuple[float, float] = (0.0, 0.0),
-    interval: float | None = None,
-    warm_up: float = 0.0,
+    interval: "Duration | None" = None,
+    warm_up: Duration = 0.0,
 ) -> Simulation:
-    """Simulate `duration` seconds, once or as independent `replications`.
+    """Simulate an M_t/G/∞ queue, once or as independent replications. `sojourn.replay` takes the result.
 
-    `missed` gives the shares of arrivals and of departures that go uncounted. With `interval`, the events are counts
-    in bins of that length; without it they are single events, between heartbeats at the start and end of each run.
-    The queue starts empty, `warm_up` seconds before the record does.
+    Parameters
+    ----------
+    rate : str or Rate
+        The Poisson arrival rate, per second, such as "constant:1800/h" or "cosine:10".
+    service : str
+        The law of the time inside, by its mean, such as "exponential:1" or "lognormal:60,sd=10".
+    duration : duration
+        The length of each run: seconds, a timedelta, or text such as "2h".
+    replications : int, optional
+        How many runs, each on its own clock from 0. By default there is one, without a label.
+    seed : int
+        The same seed gives the same result.
+    missed : pair of floats
+        The shares of arrivals and of departures that go uncounted.
+    interval : duration, optional
+        Count in bins of this length. By default the records are single events, between two heartbeats in each run.
+    warm_up : duration
+        How long before the record the queue starts, empty.
 
+    Returns
+    -------
+    Simulation
+        The true trips as `entry`, `exit` and `durations` in seconds, with each one's `run`, and what the detectors
+        recorded as `events`, for `Tracker.feed`, and as `columns()`, for a data frame.
+
+    Notes
+    -----
+    Arrivals are drawn at the peak rate and thinned. The model is that of Goldenshluger and Koops [1]_.
+
+    References
+    ----------
+    .. [1] A. Goldenshluger and D. T. Koops, "Nonparametric estimation of service time characteristics in
+       infinite-server queues with nonstationary Poisson input".
+
+    Examples
+    --------
     >>> simulation = simulate("constant:5", "lognormal:60,sd=10", 3600, seed=1)
     >>> round(float(simulation.durations.mean()))
     60
     """
+    length, lead = as_seconds("duration", duration), as_seconds("warm_up", warm_up)
     runs = 1 if replications is None else replications
-    require(1 / NS <= duration <= MAX_DURATION, "the duration must be from 1 ns to 100 years")
+    require(1 / NS <= length <= MAX_DURATION, "the duration must be from 1 ns to 100 years")
     require(1 <= runs <= MAX_REPLICATIONS, f"replications must be from 1 to {MAX_REPLICATIONS:,}")
     require(all(0 <= share <= 1 for share in missed), "the missed shares must be from 0 to 1")
-    require(warm_up >= 0 and seed >= 0, "the warm-up and the seed must not be negative")
+    require(lead >= 0 and seed >= 0, "the warm-up and the seed must not be negative")
     random = np.random.default_rng(seed)
-    run, entry = _arrivals(parse_rate(rate), warm_up + duration, runs, random)
-    entry -= warm_up
+    run, entry = _arrivals(parse_rate(rate), lead + length, runs, random)
+    entry -= lead
     leaving = entry + parse_service(service).sample(random, len(entry))
 
     ends = []
     for times, share in zip((entry, leaving), missed, strict=True):
-        seen = (times >= 0) & (times < duration) & (random.random(len(times)) >= share)
+        seen = (times >= 0) & (times < length) & (random.random(len(times)) >= share)
         ends.append((run[seen], np.round(times[seen] * NS).astype(np.int64)))
-    end = round(duration * NS)
-    width = None if interval is None else round(min(interval, MAX_DURATION) * NS)
+    end = round(length * NS)
+    width = None if interval is None else round(min(as_seconds("interval", interval), MAX_DURATION) * NS)
     codes, time, kind, count = _single(ends, runs, end) if width is None else _binned(ends, runs, end, width)
     labels = Labels(codes.astype(np.int32), tuple(str(index + 1) for index in range(runs)))
     events = Events(

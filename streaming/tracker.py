@@ -1,7 +1,6 @@
 """One link's estimator."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -9,23 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streaming import snapshot
-from streaming.columns import events_from_columns, nanoseconds
+from streaming.columns import KIND_WORDS, events_from_columns
 from streaming.errors import SojournError
 from streaming.estimate import Dropped, Estimate
-from streaming.events import DEFAULT_LINK, KINDS, Events
+from streaming.events import DEFAULT_LINK, Events
 from streaming.history import History
+from streaming.lateness import unless_out_of_order
 from streaming.limits import MAX_DETECTORS, MAX_NAME, MAX_TIME
 from streaming.ordering import CHECKPOINT
 from streaming.pipeline import Pipeline, Progress
 from streaming.records import READING, Records, join
 from streaming.settings import Settings, option
+from streaming.times import nanoseconds
 from streaming.units import NS
+from streaming.values import Duration, Time
 
 MAX_PIECES = 16  # batches that may gather before they are worked on; each takes memory of its own
 # `update` runs for every event, and comparing a float with a large int is slow.
 _EARLIEST, _LATEST = -float(MAX_TIME // NS), float(MAX_TIME // NS)
 _NUMBERS = (float, int)
-_CODES = {name: code for code, name in enumerate(KINDS)}
+_CODES = {form: code for word, code in KIND_WORDS.items() for form in (word, word.title(), word.upper())}
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,20 @@ class Tracker:
     """Takes a link's records as they come, and tells at any moment how long trips take.
 
     The result depends on the records and their order alone: not on batching, nor on when estimates are asked for.
-    With `strict=False`, records that contradict each other are set aside with a warning instead of refused.
+    Records must come about in the order of time. For a log in any order, use `sojourn.estimate` or `sojourn.replay`.
 
+    Parameters
+    ----------
+    settings : Settings, optional
+        How to estimate. Its documentation cites the methods' sources.
+    link : str
+        The name that the estimates carry.
+    strict : bool
+        Whether records that contradict each other stop the tracker: it then raises `SojournError` whenever it is asked
+        for an estimate or a snapshot. Otherwise they are set aside with a warning.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> entry = np.random.default_rng(1).exponential(2, size=2000).cumsum()
     >>> log = sorted([(t, "arrival") for t in entry] + [(t + 40, "departure") for t in entry])
@@ -57,6 +71,9 @@ class Tracker:
         if not isinstance(link, str) or not 0 < len(link) <= MAX_NAME:
             raise SojournError(f"a link's name must be text of 1 to {MAX_NAME} characters, not {link!r:.60}")
         self._adopt(Pipeline(link, settings or Settings(), strict))
+
+    def __repr__(self) -> str:
+        return f"Tracker({self.settings!r}, link={self.link!r})"
 
     @property
     def link(self) -> str:
@@ -80,17 +97,50 @@ class Tracker:
 
     def update(
         self,
-        time: float | datetime,
+        time: Time,
         kind: str,
         count: int | None = None,
         *,
-        interval: float | None = None,
+        interval: "Duration | None" = None,
         total: int | None = None,
         detector: str | None = None,
         replication: str | int | None = None,
         speed: float | None = None,
     ) -> list[Estimate]:
-        """Take one record, and return the estimates that `every` makes due."""
+        """Take one record. A number for `time` with a `kind` alone is the quickest: give other records in batches.
+
+        Parameters
+        ----------
+        time : float, datetime, datetime64 or ISO text
+            Seconds or a date. For a count over an interval, the interval's start.
+        kind : str
+            "arrival" or "departure". "in" and "out", or "entry" and "exit", do as well, in any case of letters.
+        count : int, optional
+            How many passed. The default is 1, 0 is a heartbeat, and −1 is a gap.
+        interval : duration, optional
+            The time that `count` covers: seconds, a timedelta, or text such as "30s".
+        total : int, optional
+            A cumulative counter's reading, in place of `count`.
+        detector : str, optional
+            The lane or loop, where several count at one end.
+        replication : str or int, optional
+            The run, for experiments that start empty at time 0 again and again.
+        speed : float, optional
+            In m/s: the vehicle's, or the mean over the interval. It is used only with `Settings.length`.
+
+        Returns
+        -------
+        list of Estimate
+            Those that `Settings.every` makes due.
+
+        Examples
+        --------
+        >>> tracker = Tracker()
+        >>> tracker.update("2024-03-14T07:00:00Z", "In", 12, interval="30s")
+        []
+        >>> tracker.estimate().arrivals
+        12
+        """
         if (
             count is interval is total is detector is replication is speed is None
             and isinstance(time, _NUMBERS)
@@ -100,7 +150,12 @@ class Tracker:
             self._singles.append(time)
             self._kinds.append(_CODES[kind])
             return [] if len(self._kinds) < CHECKPOINT else self._drain()
-        fields = {"interval": interval, "total": total, "detector": detector, "replication": replication}
+        fields: dict[str, Any] = {
+            "interval": interval,
+            "total": total,
+            "detector": detector,
+            "replication": replication,
+        }
         return self.update_many(np.array([time]), kind, count, speed=speed, **fields)
 
     def update_many(
@@ -109,13 +164,33 @@ class Tracker:
         kind: ArrayLike,
         count: ArrayLike | None = None,
         *,
-        interval: ArrayLike | None = None,
+        interval: "ArrayLike | Duration | None" = None,
         total: ArrayLike | None = None,
         detector: ArrayLike | None = None,
         replication: ArrayLike | None = None,
         speed: ArrayLike | None = None,
     ) -> list[Estimate]:
-        """Take records as columns: `update_many(**frame)` takes a pandas frame. A bad row refuses them all."""
+        """Take records as columns, in the order of their rows. If a row cannot be read, none is taken.
+
+        Parameters
+        ----------
+        time, kind, count, interval, total, detector, replication, speed : array_like
+            As for `update`: lists, arrays, or columns of pandas, polars or Arrow. One value stands for a whole column.
+            `update_many(**frame)` takes a pandas frame with these names.
+
+        Returns
+        -------
+        list of Estimate
+            Those that `Settings.every` makes due.
+
+        Examples
+        --------
+        >>> tracker = Tracker()
+        >>> tracker.update_many([0, 0], ["in", "out"], [12, 9], interval="30s")
+        []
+        >>> tracker.estimate().departures
+        9
+        """
         fields = {
             "count": count,
             "interval": interval,
@@ -141,22 +216,46 @@ class Tracker:
         self._pipeline.progress.account.invalid += count
 
     def estimate(self) -> Estimate:
-        """What all the records so far tell. Asking changes no later answer."""
+        """What all the records so far tell. Asking changes no later answer.
+
+        Examples
+        --------
+        >>> Tracker().estimate().status
+        'warming_up'
+        """
         self._drain()
-        return self._pipeline.estimate()
+        progress = self._pipeline.progress
+        # The sorter knows of the current run only.
+        records = None if progress.offset else progress.sorter.seen
+        return unless_out_of_order(self._pipeline.estimate(), self.settings, records)
 
     def catch_up(self) -> list[Estimate]:
-        """At the end of a stream, the estimates of `every` that still wait for the grace period to pass."""
-        due = [*self._drain(), *self._pipeline.catch_up()]
+        """At the end of a stream, the estimates of `every` that still wait for the grace period to pass.
+
+        Examples
+        --------
+        >>> tracker = Tracker(Settings(every=60))
+        >>> tracker.update_many([10, 20, 61, 62], ["in", "out", "in", "out"])
+        []
+        >>> [estimate.end for estimate in tracker.catch_up()]
+        [60.0]
+        """
+        due = [*self._drain(), *(unless_out_of_order(each, self.settings) for each in self._pipeline.catch_up())]
         self._find_calm()
         return due
 
     def clone(self) -> "Tracker":
-        """A tracker with the same settings that has seen nothing."""
+        """A tracker with the same settings that has seen nothing.
+
+        Examples
+        --------
+        >>> Tracker(Settings(every="1m"), "east").clone()
+        Tracker(Settings(every=60.0), link='east')
+        """
         return Tracker(self.settings, self.link, strict=self._pipeline.strict)
 
     def to_bytes(self) -> bytes:
-        """A snapshot, with open windows and waiting records."""
+        """A snapshot, with open windows and waiting records. See `from_bytes`."""
         self._drain()
         self._pipeline.check()
         progress = self._pipeline.progress
@@ -170,7 +269,24 @@ class Tracker:
 
     @classmethod
     def from_bytes(cls, data: bytes, settings: Settings | None = None, *, strict: bool = True) -> "Tracker":
-        """Resume from a snapshot. One that is damaged, newer or made with other settings is refused."""
+        """Resume from a snapshot. One that is damaged, newer or made with other settings is refused.
+
+        Parameters
+        ----------
+        data : bytes
+            From `to_bytes`.
+        settings : Settings, optional
+            Those that the snapshot was made with.
+        strict : bool
+            As for a new tracker.
+
+        Examples
+        --------
+        >>> tracker = Tracker()
+        >>> _ = tracker.update(5, "arrival")
+        >>> Tracker.from_bytes(tracker.to_bytes()).estimate().arrivals
+        1
+        """
         settings = settings or Settings()
         saved = snapshot.unpack(snapshot.ONE_LINK, data, _Saved)
         _compare_settings(saved, settings)
@@ -190,6 +306,8 @@ class Tracker:
         self._kinds: list[int] = []
         self._pieces: list[tuple[str, Records]] = []
         self._gathered = 0
+        self._refusal: str | None = None
+        self.records = 0  # handed over in batches since it was made or resumed
         self._find_calm()
 
     def _find_calm(self) -> None:
@@ -221,6 +339,7 @@ class Tracker:
             interval = np.where(events.is_total, READING, 0 if interval is None else interval)
         records = Records(events.time, channel, events.count, interval, events.speed if self.settings.length else None)
         self._gathered += len(records)
+        self.records += len(records)
         if events.replication is None:
             self._pieces.append(("", records))
             return
@@ -241,10 +360,17 @@ class Tracker:
         self._gather_singles()
         pieces, self._pieces, self._gathered = self._pieces, [], 0
         due: list[Estimate] = []
-        for replication, run in groupby(pieces, key=lambda piece: piece[0]):
-            due += self._pipeline.push(replication, join([records for _, records in run]))
+        if self._refusal:
+            raise SojournError(self._refusal)
+        try:
+            for replication, run in groupby(pieces, key=lambda piece: piece[0]):
+                due += self._pipeline.push(replication, join([records for _, records in run]))
+        except SojournError as error:
+            # Part of the records is in and the rest is not, so no later answer could be trusted.
+            self._refusal = str(error) if self._pipeline.strict else None
+            raise
         self._find_calm()
-        return due
+        return [unless_out_of_order(each, self.settings) for each in due]
 
 
 def _compare_settings(saved: _Saved, settings: Settings) -> None:

@@ -1,6 +1,17 @@
 """Goldenshluger and Koops's estimator for the M_t/G/∞ queue: its rates, kernels, weights and theorems.
 
 To estimate, give a tracker `Settings(rate=...)`, with a text such as "cosine:10" or one of these rates.
+
+References
+----------
+The names of theorems, lemmas and examples are those of [1]_, which takes its bandwidth rule from [2]_ and its
+inversion of Laplace transforms from [3]_.
+
+.. [1] A. Goldenshluger and D. T. Koops, "Nonparametric estimation of service time characteristics in infinite-server
+   queues with nonstationary Poisson input".
+.. [2] O. V. Lepskii, "A problem of adaptive estimation in Gaussian white noise", Teor. Veroyatnost. i Primenen. 35
+   (1990), 459-470.
+.. [3] F. Durbin, "Numerical inversion of Laplace transforms: an efficient improvement to Dubner and Abate's method".
 """
 
 from streaming.kernel.custom_rate import CustomRate

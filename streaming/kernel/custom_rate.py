@@ -16,11 +16,27 @@ _BLUR = 1 / 4000  # of the range: the time domain is recovered through a Gaussia
 
 
 class CustomRate(Rate):
-    """A rate from `transform`, which maps a complex array z to λ̂(z) for Re z > `abscissa`.
+    """A rate from its Laplace transform, which is inverted by Durbin's series where λ(t) itself is needed.
 
-    `gamma` is the power at which the transform falls, `onset` is when the traffic starts, and `growth` gives
-    λ₀, a₁, a₂ and p of Assumption 1, which only Theorems 2 to 4 need.
+    Parameters
+    ----------
+    transform : callable
+        Maps a complex array z, per second, to λ̂(z) for Re z > `abscissa`. λ is in arrivals per second.
+    abscissa : float
+        σ_λ, per second.
+    gamma : float
+        γ, the power at which the transform falls.
+    onset : float
+        When the traffic starts, in seconds.
+    growth : tuple of 4 floats, optional
+        λ₀, a₁, a₂ and p of Assumption 1, which only Theorems 2 to 4 need.
 
+    References
+    ----------
+    Goldenshluger and Koops, Assumptions 1 and 2, and "Implementation issues". See `streaming.kernel`.
+
+    Examples
+    --------
     >>> fading = CustomRate(lambda z: 10 / (z + 1))
     >>> fading.cumulative(np.array([1.0, 5.0])).round(3)
     array([6.321, 9.933])

@@ -33,7 +33,19 @@ class Kernel(ABC):
 
 @dataclass(frozen=True)
 class GaussianKernel(Kernel):
-    """The standard normal density, which the paper's experiments use."""
+    """The standard normal density, which the paper's experiments use.
+
+    It has no parameters. Call it with an array of times in units of the bandwidth.
+
+    References
+    ----------
+    Goldenshluger and Koops, "Implementation issues". See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> GaussianKernel()(np.array([0.0, 1.0])).round(3)
+    array([0.399, 0.242])
+    """
 
     support = (-8.5, 8.5)
     reach = 4.5
@@ -87,6 +99,24 @@ class CompactKernel(_OnUnitInterval):
 
     With the weight w(t) = (t(1 − t))^(r+1) and its orthonormal polynomials pₙ, K(t) = w(t)·Σ pₙ(0)·pₙ(t) over
     n ≤ m. Integrating a polynomial of degree m or less against K then gives its value at 0.
+
+    Parameters
+    ----------
+    order : int
+        m, from 1 to 12: how many of its moments vanish. Its argument is a time in units of the bandwidth.
+    smoothness : int
+        r, from 1 to 16: how many continuous derivatives it has. Estimating needs r > γ + 1.
+
+    References
+    ----------
+    Goldenshluger and Koops, conditions (K1) and (K2). See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 1, 1000, endpoint=False)
+    >>> values = CompactKernel(order=2)(t)
+    >>> [abs(round(float(np.mean(values * t**power)), 6)) for power in range(3)]
+    [1.0, 0.0, 0.0]
     """
 
     order: int = 1
@@ -112,7 +142,19 @@ class CompactKernel(_OnUnitInterval):
 
 @dataclass(frozen=True)
 class BumpKernel(_OnUnitInterval):
-    """c₀·exp(−1/(t(1 − t))) on [0, 1]: the slope of each edge of the paper's smooth cut-off ψ_b."""
+    """c₀·exp(−1/(t(1 − t))) on [0, 1]: the slope of each edge of the paper's smooth cut-off ψ_b.
+
+    It has no parameters. Call it with an array of times in units of the bandwidth.
+
+    References
+    ----------
+    Goldenshluger and Koops, "Estimation of the expected service time". See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> round(float(BumpKernel()(np.linspace(0, 1, 1000, endpoint=False)).mean()), 6)
+    1.0
+    """
 
     @cached_property
     def series(self) -> Chebyshev:

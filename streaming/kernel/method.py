@@ -11,7 +11,6 @@ from streaming.estimate import Finding, Notice
 from streaming.kernel.choices import Choices
 from streaming.kernel.finding import judge
 from streaming.kernel.first_run import FirstRun
-from streaming.kernel.spec import require
 from streaming.kernel.windows import GAP, PARTIAL, STRADDLED, Windows
 from streaming.method import Stretch
 from streaming.settings import Settings
@@ -25,7 +24,13 @@ _LEFT_OUT = {
 
 
 class KernelMethod:
-    """Goldenshluger and Koops's estimator, for windows that start empty and share one arrival rate."""
+    """Goldenshluger and Koops's estimator, for windows that start empty and share one arrival rate.
+
+    References
+    ----------
+    .. [1] A. Goldenshluger and D. T. Koops, "Nonparametric estimation of service time characteristics in
+       infinite-server queues with nonstationary Poisson input".
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -85,7 +90,6 @@ class KernelMethod:
         return Windows(self._settings, self._choices, length)
 
     def _windows_from_first_run(self) -> Windows:
-        require(not self._settings.origin, "--origin needs --window")
         windows = self._windows_of(self._first_run.length)
         windows.advance(self._first_run.stretch())
         return windows

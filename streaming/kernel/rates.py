@@ -41,7 +41,20 @@ class ZerosError(SojournError):
 
 
 class Rate(ABC):
-    """An arrival rate, in arrivals per second."""
+    """An arrival rate λ(t), in arrivals per second, at t seconds from the start of a window.
+
+    This is the base of all rates, and takes no parameters. For a rate of your own, use `CustomRate` or `TableRate`.
+
+    References
+    ----------
+    Goldenshluger and Koops, Assumptions 1 and 2. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> rate: Rate = ConstantRate(10)
+    >>> rate.intensity(np.array([3.0])), rate.cumulative(np.array([3.0])), rate.gamma
+    (array([10.]), array([30.]), 1.0)
+    """
 
     @abstractmethod
     def intensity(self, time: Floats) -> Floats:
@@ -110,7 +123,24 @@ class _Scaled(Rate):
 
 @dataclass(frozen=True)
 class ConstantRate(_Scaled):
-    """λ₀ from `delay` on."""
+    """λ₀ from `delay` on.
+
+    Parameters
+    ----------
+    scale : float
+        λ₀, in arrivals per second.
+    delay : float
+        When the traffic starts, in seconds.
+
+    References
+    ----------
+    Goldenshluger and Koops, Example 1. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> ConstantRate(10, delay=1).cumulative(np.array([1.0, 3.0]))
+    array([ 0., 20.])
+    """
 
     delay: float = 0.0
 
@@ -137,7 +167,24 @@ class ConstantRate(_Scaled):
 
 @dataclass(frozen=True)
 class PowerRate(_Scaled):
-    """λ₀·tᵖ. The default exponent gives the linear rate."""
+    """λ₀·tᵖ. The default exponent gives the linear rate.
+
+    Parameters
+    ----------
+    scale : float
+        λ₀: the arrivals per second at t = 1 s.
+    exponent : float
+        p, from 0 to 6.
+
+    References
+    ----------
+    Goldenshluger and Koops, Example 2. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> PowerRate(10, exponent=2).intensity(np.array([3.0]))
+    array([90.])
+    """
 
     exponent: float = 1.0
 
@@ -170,7 +217,24 @@ class PowerRate(_Scaled):
 
 @dataclass(frozen=True)
 class ExponentialRate(_Scaled):
-    """λ₀·exp(θ·t)."""
+    """λ₀·exp(θ·t).
+
+    Parameters
+    ----------
+    scale : float
+        λ₀: the arrivals per second at the start.
+    theta : float
+        θ, the growth per second. It is above 0.
+
+    References
+    ----------
+    Goldenshluger and Koops, Example 4. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> ExponentialRate(10, theta=math.log(2)).intensity(np.array([3.0])).round(6)
+    array([80.])
+    """
 
     theta: float
 
@@ -215,7 +279,26 @@ class _Sinusoid(_Scaled):
 
 
 class SineRate(_Sinusoid):
-    """λ₀·(1 + amplitude·sin(2πt/period))."""
+    """λ₀·(1 + amplitude·sin(2πt/period)).
+
+    Parameters
+    ----------
+    scale : float
+        λ₀, the mean number of arrivals per second.
+    amplitude : float
+        A share of the mean, from −1 to 1. A negative one can be simulated, but not estimated with.
+    period : float
+        In seconds. The default is 2π.
+
+    References
+    ----------
+    Goldenshluger and Koops, Example 3. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> SineRate(10, amplitude=0.5, period=60).intensity(np.array([15.0]))
+    array([15.])
+    """
 
     def intensity(self, time: Floats) -> Floats:
         return self.scale * (1 + self.amplitude * np.sin(self.frequency * time))
@@ -233,7 +316,26 @@ class SineRate(_Sinusoid):
 
 
 class CosineRate(_Sinusoid):
-    """λ₀·(1 + amplitude·cos(2πt/period)). Its transform has zeros on the imaginary axis, so L_h does not decay."""
+    """λ₀·(1 + amplitude·cos(2πt/period)). Its transform has zeros on the imaginary axis, so L_h does not decay.
+
+    Parameters
+    ----------
+    scale : float
+        λ₀, the mean number of arrivals per second.
+    amplitude : float
+        A share of the mean, from −1 to 1.
+    period : float
+        In seconds. The default is 2π.
+
+    References
+    ----------
+    Goldenshluger and Koops, Case 1a of the simulations. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> CosineRate(10, period=60).intensity(np.array([0.0, 30.0]))
+    array([20.,  0.])
+    """
 
     def intensity(self, time: Floats) -> Floats:
         return self.scale * (1 + self.amplitude * np.cos(self.frequency * time))
@@ -251,7 +353,24 @@ class CosineRate(_Sinusoid):
 
 @dataclass(frozen=True)
 class SwitchingRate(_Scaled):
-    """λ₀ in the first half of each period, and `low` in the second."""
+    """λ₀ in the first half of each period, and `low` in the second.
+
+    Parameters
+    ----------
+    scale, low : float
+        λ₀ and the low rate, in arrivals per second. To estimate with, `low` must not exceed λ₀.
+    period : float
+        In seconds.
+
+    References
+    ----------
+    Goldenshluger and Koops, the example of high/low switching. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> SwitchingRate(10, low=2, period=60).intensity(np.array([10.0, 40.0])).tolist()
+    [10, 2]
+    """
 
     low: float = 0.0
     period: float = 2.0

@@ -15,6 +15,15 @@ MAX_ROWS = 2000
 class TableRate(Rate):
     """`rates[i]` from `times[i]` to the next time. The rate is 0 before the first time, and the last rate holds on.
 
+    Parameters
+    ----------
+    times : sequence of float
+        Seconds from the start of a window, rising from 0 or later. At most 2,000.
+    rates : sequence of float
+        Arrivals per second, one for each time.
+
+    Examples
+    --------
     >>> TableRate((0, 10), (2, 0.5)).cumulative(np.array([5.0, 20.0]))
     array([10., 25.])
     """

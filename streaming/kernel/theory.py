@@ -27,6 +27,28 @@ class Tuning:
 def mean_occupancy(rate: Rate, survival: Survival, time: float, youngest: float = 0, oldest: float = math.inf) -> float:
     """H(t) = ∫(1 − G(u))·λ(t − u)du, or H_{a,b}(t), which counts only those whose age u lies between two bounds.
 
+    Parameters
+    ----------
+    rate : Rate
+        The arrival rate, per second.
+    survival : callable
+        1 − G, as a function of an array of durations in seconds.
+    time : float
+        t, in seconds from the window's start.
+    youngest, oldest : float
+        a and b, in seconds.
+
+    Returns
+    -------
+    float
+        The number expected to be inside.
+
+    References
+    ----------
+    Goldenshluger and Koops, "Properties of the queue-length process". See `streaming.kernel`.
+
+    Examples
+    --------
     >>> from streaming.kernel import ConstantRate
     >>> round(mean_occupancy(ConstantRate(10), lambda x: np.exp(-x), 1.0), 4)
     6.3212
@@ -41,14 +63,64 @@ def mean_occupancy(rate: Rate, survival: Survival, time: float, youngest: float 
 
 
 def occupancy_covariance(rate: Rate, survival: Survival, first: float, second: float) -> float:
-    """cov[X(s), X(t)]: the number expected to be inside at both times (Corollary 1)."""
+    """cov[X(s), X(t)]: the number expected to be inside at both times (Corollary 1).
+
+    Parameters
+    ----------
+    rate : Rate
+        The arrival rate, per second.
+    survival : callable
+        1 − G, as a function of an array of durations in seconds.
+    first, second : float
+        s and t, in seconds from the window's start, in either order.
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Goldenshluger and Koops, Corollary 1. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> from streaming.kernel import ConstantRate
+    >>> round(occupancy_covariance(ConstantRate(10), lambda x: np.exp(-x), 1.0, 2.0), 3)
+    2.325
+    """
     return mean_occupancy(rate, survival, max(first, second), youngest=abs(second - first))
 
 
 def log_moment_generating_function(
     rate: Rate, survival: Survival, times: Sequence[float], thetas: Sequence[float]
 ) -> float:
-    """ln E exp Σ θᵢ·X(tᵢ), for rising times (Theorem 1)."""
+    """ln E exp Σ θᵢ·X(tᵢ), for rising times (Theorem 1).
+
+    Parameters
+    ----------
+    rate : Rate
+        The arrival rate, per second.
+    survival : callable
+        1 − G, as a function of an array of durations in seconds.
+    times : sequence of float
+        The tᵢ, in seconds from the window's start.
+    thetas : sequence of float
+        One θᵢ for each time.
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Goldenshluger and Koops, Theorem 1. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> from streaming.kernel import ConstantRate
+    >>> round(log_moment_generating_function(ConstantRate(10), lambda x: np.exp(-x), [1.0], [math.log(2)]), 4)
+    6.3212
+    """
     require(len(times) == len(thetas), "give one theta for each time")
     require(bool((np.diff(times) > 0).all()), "the times must rise")
     total = 0.0
@@ -67,9 +139,35 @@ def cdf_tuning(
 ) -> Tuning:
     """Theorem 2's bandwidth h* for G(x), whose error falls as n^(−β/(2β + 2γ + 1)).
 
-    G has smoothness `beta` near x with the Hölder constant `holder` (A), and `moment` (M) bounds its first two moments.
-    The theorem takes durations to be of the order of 1, so `unit` should be a typical duration, in seconds. A and M are
-    in that unit. The rate, x and h* are in seconds.
+    Parameters
+    ----------
+    rate : Rate
+        The arrival rate, per second.
+    windows : float
+        n, the number of windows.
+    x : float
+        The duration at which G is estimated, in seconds.
+    beta, holder : float
+        β and A: G's smoothness near x, and its Hölder constant with time in `unit`.
+    moment : float
+        M, a bound on G's first two moments with time in `unit`.
+    unit : float
+        A typical duration, in seconds, since the theorems take durations to be of the order of 1.
+
+    Returns
+    -------
+    Tuning
+        h* in seconds as `parameter`, and the rate φ_n as `risk`.
+
+    References
+    ----------
+    Goldenshluger and Koops, Theorem 2. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> from streaming.kernel import ConstantRate
+    >>> round(cdf_tuning(ConstantRate(10), 200, 1.0, beta=2, holder=1, moment=2).parameter, 3)
+    0.373
     """
     scale, a1, a2, p = _growth_in(unit, rate)
     sigma = rate.abscissa * unit
@@ -81,7 +179,31 @@ def cdf_tuning(
 def mean_tuning(rate: Rate, windows: float, *, moment: float, unit: float = 1.0) -> Tuning:
     """The cut-off b* for the mean: Theorem 3's if the rate grows exponentially, and otherwise Theorem 4's.
 
-    `moment` is in units of `unit` seconds, as for `cdf_tuning`. Both b* and its risk are in seconds.
+    Parameters
+    ----------
+    rate : Rate
+        The arrival rate, per second.
+    windows : float
+        n, the number of windows.
+    moment : float
+        M, a bound on G's first two moments with time in `unit`.
+    unit : float
+        A typical duration, in seconds, since the theorems take durations to be of the order of 1.
+
+    Returns
+    -------
+    Tuning
+        b* as `parameter` and the rate φ_n as `risk`, both in seconds.
+
+    References
+    ----------
+    Goldenshluger and Koops, Theorems 3 and 4. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> from streaming.kernel import ConstantRate
+    >>> round(mean_tuning(ConstantRate(10), 5, moment=2).parameter, 3)
+    10.0
     """
     scale, _, _, p = _growth_in(unit, rate)
     sigma, information = rate.abscissa * unit, moment * scale * windows

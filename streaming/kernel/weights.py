@@ -37,6 +37,32 @@ def cdf_weight(rate: Rate, bandwidth: float, farthest: float, kernel: Kernel = _
     """L_h, whose transform is K̂(zh)/λ̂(−z), for t ≥ −farthest.
 
     The mean over windows of ∫L_h(t − x)·X(t)dt estimates 1 − G(x), for x up to `farthest`.
+
+    Parameters
+    ----------
+    rate : Rate
+        The arrival rate, per second.
+    bandwidth : float
+        h, in seconds.
+    farthest : float
+        The longest duration x that it must serve, in seconds.
+    kernel : GaussianKernel, CompactKernel or BumpKernel
+        K. The default is the Gaussian.
+
+    Returns
+    -------
+    Weight
+        A function of an array of seconds, with its `antiderivative` and the `error` of its numerical inversion.
+
+    References
+    ----------
+    Goldenshluger and Koops, Lemma 1. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> from streaming.kernel import ConstantRate
+    >>> cdf_weight(ConstantRate(10), bandwidth=1.0, farthest=5.0)([-1.0, 1.0]).round(4)
+    array([-0.0242,  0.0242])
     """
     integral = _integrals(rate, kernel, bandwidth, farthest)
     end = rate.onset + kernel.support[1] * bandwidth
@@ -50,6 +76,34 @@ def mean_weight(
 
     The mean over windows of ∫J_b(t)·X(t)dt estimates ∫ψ(x)·(1 − G(x))dx. By default `shift`, the paper's x₁, puts the
     whole rising edge left of 0. `BumpKernel` with a bandwidth of 1/4 then gives the paper's ψ_b.
+
+    Parameters
+    ----------
+    rate : Rate
+        The arrival rate, per second.
+    cutoff : float
+        b, in seconds.
+    bandwidth : float
+        h, the width of the edges of ψ, in seconds.
+    kernel : GaussianKernel, CompactKernel or BumpKernel
+        K. The default is the Gaussian.
+    shift : float, optional
+        x₁, in seconds.
+
+    Returns
+    -------
+    Weight
+        A function of an array of seconds, with its `antiderivative` and the `error` of its numerical inversion.
+
+    References
+    ----------
+    Goldenshluger and Koops, Lemma 2. See `streaming.kernel`.
+
+    Examples
+    --------
+    >>> from streaming.kernel import ConstantRate
+    >>> mean_weight(ConstantRate(10), cutoff=5.0, bandwidth=1.0)([5.0]).round(4)
+    array([0.0399])
     """
     rise = -kernel.support[1] * bandwidth if shift is None else shift
     integral = _integrals(rate, kernel, bandwidth, cutoff)

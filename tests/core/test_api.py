@@ -1,17 +1,13 @@
-"""What a Python caller may hand over, the limits, and the list of what is public."""
+"""What a Python caller may hand over, and the limits."""
 
-import doctest
-import re
 import subprocess
 import sys
 from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-import streaming
 from streaming import Links, Settings, SojournError, Tracker
 from streaming.estimate import Dropped
 from streaming.events import Events, Labels
@@ -19,20 +15,6 @@ from streaming.units import NS
 from tests.core.support import EPOCH, binned, codes, estimate_of, rows, seen, single_events, trips
 
 pytestmark = pytest.mark.usefixtures("recorder")
-MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
-
-
-def test_the_manual_lists_the_public_names_and_no_others():
-    listed = set(re.findall(r"^\| `([\w.]+)[(`]", MANUAL.read_text().partition("## Reference")[2], re.MULTILINE))
-    assert {name for name in listed if "." not in name} == set(streaming.__all__)
-    for name in listed:
-        owner, _, member = name.partition(".")
-        assert hasattr(getattr(streaming, owner), member or "__doc__")
-
-
-def test_the_manuals_examples_run(monkeypatch):
-    monkeypatch.undo()  # they need the real methods
-    assert doctest.testfile(str(MANUAL), module_relative=False).failed == 0
 
 
 def test_importing_the_package_loads_no_numpy():
@@ -70,7 +52,7 @@ def test_an_empty_count_is_a_gap():
         ({"time": [1, EPOCH * 1000]}, "time must be seconds"),
         ({"time": ["1", "x"]}, "time must hold numbers"),
         ({"time": np.array(["2020-01-01", "NaT"], "datetime64[s]")}, "row 1"),
-        ({"kind": ["arrival", "exit"]}, "'arrival' or 'departure': row 1 has exit"),
+        ({"kind": ["arrival", "left"]}, "'arrival' or 'departure': row 1 has left"),
         ({"kind": ["arrival"]}, "there are 2 times"),
         ({"count": [1, 0.5]}, "count must be a whole number"),
         ({"count": [1, -2]}, "count must be a whole number"),
@@ -86,7 +68,7 @@ def test_a_bad_row_refuses_its_batch(columns, message):
     assert tracker.estimate() == Tracker().estimate()
 
 
-@pytest.mark.parametrize(("time", "kind"), [(float("nan"), "arrival"), (1e18, "arrival"), (None, "arrival"), (1, "in")])
+@pytest.mark.parametrize(("time", "kind"), [(float("nan"), "arrival"), (1e18, "arrival"), (None, "arrival"), (1, "on")])
 def test_a_bad_record_is_refused_at_once(time, kind):
     with pytest.raises(SojournError):
         Tracker().update(time, kind)

@@ -2,6 +2,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from streaming import Settings, SojournError
@@ -22,7 +23,14 @@ from streaming.units import NS
         ({"max_delay": float("nan")}, "--max-delay must be a duration"),
         ({"every": 0}, "--every must be a duration"),
         ({"half_life": float("inf")}, "--half-life must be a duration"),
-        ({"half_life": "15m"}, "--half-life must be a duration"),
+        ({"half_life": "soon"}, "^half_life must be a duration"),
+        ({"every": "1M"}, "^every must be a duration"),
+        ({"every": np.timedelta64(1, "M")}, "^every must have a unit of fixed length"),
+        ({"every": np.timedelta64("NaT", "s")}, "every must be a duration"),
+        ({"every": timedelta(minutes=-1)}, "every must be a duration"),
+        ({"length": "far"}, "^length must be metres"),
+        ({"rate": "constant:1", "origin": 100}, "origin says when the first window starts, so it needs"),
+        ({"rate": "constant:1", "window": 1, "origin": "noon"}, "^origin must be seconds, or one clear date"),
         ({"grace": -1}, "--grace must be 0 or"),
         ({"length": True}, "--length must be a positive number"),
         ({"quantiles": [0.5, 1]}, "strictly between 0 and 1, not 1"),
@@ -43,6 +51,29 @@ def test_lists_and_numpy_numbers_give_equal_hashable_settings():
     assert {Settings(quantiles=np.array([0.5]), at=[3], every=np.int64(60))} == {
         Settings(quantiles=(0.5,), at=(3.0,), every=60.0)
     }
+
+
+TEN_MINUTES = ["10m", "10min", "10 minutes", "600", "6e2s", "PT10M", "9m 60s", timedelta(minutes=10)]
+
+
+@pytest.mark.parametrize("given", [*TEN_MINUTES, np.timedelta64(10, "m"), pd.Timedelta("10min")], ids=repr)
+def test_a_duration_comes_in_any_form(given):
+    assert Settings(every=given, at=[given], grace=given) == Settings(every=600, at=[600], grace=600)
+
+
+def test_short_durations_keep_their_nanoseconds():
+    for given in ("1500ns", "1.5us", pd.Timedelta(1500), np.timedelta64(1500, "ns")):
+        assert Settings(max_delay=given).max_delay == pytest.approx(1.5e-6, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "origin",
+    ["2022-02-21T16:00:00Z", "2022-02-22 00:00", datetime(2022, 2, 22), pd.Timestamp("2022-02-21 17:00", tz="CET")],
+    ids=str,
+)
+def test_an_origin_may_be_a_date(origin):
+    settings = Settings(rate="constant:1", window="1h", origin=origin, timezone=ZoneInfo("Asia/Shanghai"))
+    assert (settings.origin, settings.timezone) == (1_645_459_200, "Asia/Shanghai")
 
 
 @pytest.mark.parametrize("first_day", [datetime(2024, 3, 7), datetime(2024, 10, 31)], ids=["spring", "autumn"])

@@ -1,0 +1,1 @@
+"""What stands behind `import sojourn`: the calls, their keywords and tables, and the views of their results."""
