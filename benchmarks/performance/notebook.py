@@ -6,7 +6,7 @@ import tempfile
 from benchmarks.performance.replay import _REPLAY, _WRITE, REPEATS, run
 from benchmarks.performance.row import Row
 
-EVENTS = 8_000_000
+EVENTS = 4_000_000
 
 # A notebook has numpy loaded already, with as many threads as its library likes.
 _START = "import os, sys\nos.environ.pop('OPENBLAS_NUM_THREADS', None)\nimport numpy, sojourn\n"

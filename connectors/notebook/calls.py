@@ -8,6 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
+import scipy.linalg  # noqa: F401 - it has a BLAS of its own, whose threads can be limited only once it is loaded
+from threadpoolctl import threadpool_limits
+
 from connectors.cli import inputs
 from connectors.cli.replay import _refuse_overwriting
 from connectors.formats.log import Log
@@ -142,7 +145,8 @@ class _Collector(Outputs):
 
 
 def _run(logs: Sequence[Any], ends: Mapping[str, Any], keywords: Mapping[str, Any]) -> Results:
-    with naming_keywords(), ExitStack() as stack:
+    # The matrices are small, so BLAS threads cost more than they give. The command goes without them too.
+    with naming_keywords(), threadpool_limits(1, "blas"), ExitStack() as stack:
         tables.check_runs(ends)
         by_end: dict[str, Any] = {name: tables.end_sources(name, given) for name, given in ends.items()}
         if not logs and all(
