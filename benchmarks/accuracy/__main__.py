@@ -86,7 +86,8 @@ def score(spans: list[Span], arguments: argparse.Namespace) -> list[str]:
     for span in spans:
         found = estimate(span, span.departures, arguments)
         if found.status == "ok":
-            value, low, high = np.array([(one.value, one.low, one.high) for one in found.quantiles]).T
+            value, low, high = np.array([(one.value, one.low, one.high) for one in found.quantiles], float).T
+            value, high = np.nan_to_num(value), np.nan_to_num(high, nan=np.inf)  # no figure; an open end
             errors.append(span.error(value))
             hits += ((low <= span.truth) & (span.truth <= high))[CHECKED].tolist()
         step = arguments.bin or span.bound / baselines.LAGS

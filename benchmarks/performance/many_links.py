@@ -1,7 +1,8 @@
 """5,000 links of 30 s counts in one process, each refreshed every 5 minutes, and a fifth of them jammed.
 
 Twelve hours of counts fill every link's buffers and windows. The next half hour is then timed, a bin at a time,
-with its estimates: that is as long as a link keeps a fit. The work runs in a process of its own, so that the peak memory is its alone.
+with its estimates: that is as long as a link keeps a fit. The work runs in a process of its own, so that the peak
+memory is its alone.
 """
 
 import multiprocessing

@@ -72,11 +72,15 @@ def unsettled(fit: SpectralFit | None, tail: TailEvidence | None) -> float:
     return max(tail.unexplained, 1 - fit.share if fit else 0, tail.share, at.MOST_MISSED * (tail.evidence > 0))
 
 
-def left_open(trips: Distribution, share: float) -> Distribution:
-    """If about this share may take any time, the levels above the rest have no upper end."""
+def left_open(trips: Distribution, share: float, watched: float) -> Distribution:
+    """If about this share of the trips in `watched` seconds may take any time, the highest levels have no upper end."""
     most = min(at.UNSETTLED_MARGIN * share, 0.95)
     beyond = min(1 - trips.open_above + most, 1)
-    mean_high = np.inf if beyond > at.MOST_MISSED else trips.mean_high + at.MISSED_TAIL * beyond * trips.mean
+    mean_high = (
+        np.inf
+        if beyond > at.MOST_MISSED
+        else trips.mean_high + beyond * min(at.MISSED_TAIL * trips.mean, watched / at.SPAN_PER_TAIL)
+    )
     return replace(_with_room_above(trips, most, 0), open_above=1 - beyond, mean_high=mean_high)
 
 

@@ -259,7 +259,9 @@ def _without_pairs(evidence: Evidence, settings: Settings) -> Finding:
     unsettled = 0.0 if _stands_alone(evidence) else allowances.unsettled(fit, evidence.tail)
     if fit and _is_believed(fit) and fit.mass_at_bound > at.MOST_AT_BOUND:
         unsettled = max(unsettled, fit.mass_at_bound + at.MOST_MISSED)
-    opened = allowances.left_open(trips, unsettled * (1 - evidence.inside.unusual_share))
+    opened = allowances.left_open(
+        trips, unsettled * (1 - evidence.inside.unusual_share), fit.watched if fit else np.inf
+    )
     # A tail may be chance, or the fringe of a jam.
     if (
         fit

@@ -143,22 +143,22 @@ def _with_tails(
     # An even sample of the posterior, made a little wider than the model would have it.
     tempered = np.sqrt(weights).ravel().cumsum()
     drawn = np.unravel_index(tempered.searchsorted((np.arange(24) + 0.5) / 24 * tempered[-1]), costs.shape)
-    mixtures = []
-    for row, shape, step in zip(*drawn, strict=True):
+
+    def mixture(row: int, shape: int, step: int) -> Distribution:
         extra = width * _STEP ** steps[step]
         tail = Distribution.exact(usual.median + extra * _SHAPES[shape], usual.mean + extra)
-        mixtures.append(usual.mixed(tail, shares[row] / (1 - slow[row] + shares[row])))
-    rows = {
-        name: np.array([getattr(each, name) for each in mixtures])
-        for name in ("value", "low", "high", "mean", "mean_low", "mean_high")
-    }
+        return usual.mixed(tail, shares[row] / (1 - slow[row] + shares[row]))
+
+    mixtures = list(map(mixture, *drawn))
+    # The longest trips are too few to show. A heavy shape that fits the rest does not prove them.
+    lightest = mixture(drawn[0][12], 0, drawn[2][12])
     trips = Distribution(
-        np.median(rows["value"], axis=0),
-        rows["low"].min(axis=0),
-        rows["high"].max(axis=0),
-        float(np.median(rows["mean"])),
-        float(rows["mean_low"].min()),
-        float(rows["mean_high"].max()),
+        np.median([each.value for each in mixtures], axis=0),
+        np.min([each.low for each in (lightest, *mixtures)], axis=0),
+        np.max([each.high for each in mixtures], axis=0),
+        float(np.median([each.mean for each in mixtures])),
+        min(each.mean_low for each in mixtures),
+        max(each.mean_high for each in mixtures),
     )
     return TailEvidence(
         unexplained, evidence, float((slow - shares)[drawn[0]].mean()), float(shares[drawn[0]].max()), trips
