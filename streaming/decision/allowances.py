@@ -27,6 +27,12 @@ def hold_up(fit: SpectralFit) -> float:
     return float(np.exp(-np.clip(at.HOLD_UP_PER_NOISE * fit.excess_noise, 0, at.MOST_HOLD_UP)))
 
 
+def bins_per_trip(fit: SpectralFit) -> float:
+    """In bins about as long as a trip, what the fit takes for a shared clock is those who leave in their own bin."""
+    bins = fit.distribution.mean / fit.width
+    return bins * (1 - fit.clock) if bins < at.FINE_BINS else bins
+
+
 def with_shape_error(trips: Distribution, fit: SpectralFit) -> Distribution:
     """For a distribution whose mean is set by other means."""
     distance = np.log((trips.value + 1e-12) / (trips.median + 1e-12)).clip(-3, 3)
@@ -112,7 +118,7 @@ def _with_bin_error(trips: Distribution, fit: SpectralFit) -> Distribution:
     """Within a bin, platoons pass for a clock that both ends share, and the shape is the prior's."""
     if trips.median > at.FINE_BINS * fit.width:
         return trips
-    if trips.mean < fit.width:
+    if bins_per_trip(fit) < 1:
         trips = replace(trips.scaled(1 - fit.clock), high=trips.high, mean_high=trips.mean_high)
     low = np.minimum(trips.low, np.maximum(trips.value * (1 - fit.clock) - at.BIN_ERROR * fit.width, 0))
     high = np.maximum(trips.high, trips.value + at.BIN_ERROR * fit.width)

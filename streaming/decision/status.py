@@ -79,7 +79,7 @@ def usual_trip(fit: SpectralFit | None) -> float | None:
     """The fit's median, if the fit can be believed and its bins are short enough to show an echo."""
     return (
         fit.distribution.median
-        if fit and _is_believed(fit) and _bins_per_trip(fit) >= at.LEAST_BINS_FOR_SPREAD
+        if fit and _is_believed(fit) and allowances.bins_per_trip(fit) >= at.LEAST_BINS_FOR_SPREAD
         else None
     )
 
@@ -106,8 +106,10 @@ def _is_by_chance(fit: SpectralFit | None) -> bool:
 def _stands_alone(evidence: Evidence) -> bool:
     """Whether the number inside gives the whole distribution, the fit having too little free flow or too long bins."""
     fit, inside = evidence.fit, evidence.inside
-    if usual_trip(fit) or not (inside.usual or inside.unusual):
+    if not (inside.free_flow and (inside.usual or inside.unusual)):
         return False
+    if trip := usual_trip(fit):
+        return inside.uses_speeds and trip > at.CONGESTED * inside.free_flow.mean
     return inside.uses_speeds or (
         inside.unusual_share >= at.LEAST_UNUSUAL_SHARE and not _is_believed(fit) and _has_echo(evidence)
     )
@@ -118,6 +120,8 @@ def _has_echo(evidence: Evidence) -> bool:
     fit, inside = evidence.fit, evidence.inside
     if inside.free_flow is None or inside.uses_speeds:
         return inside.uses_speeds
+    if fit and inside.free_flow.mean < fit.width and fit.is_finest:  # within a bin, only the fit can check an echo
+        return _is_believed(fit)
     is_random = fit is None or fit.randomness >= at.LEAST_RANDOMNESS
     return (
         is_random
@@ -340,7 +344,9 @@ def _finished(finding: Finding, evidence: Evidence, judged: PairJudgement | None
     fit, inside, pairs = evidence.fit, evidence.inside, evidence.pairs
     is_disowned = any(notice.code in ("swapped_ends", "clock_offset", "feedback") for notice in finding.warnings)
     if is_followed := bool(inside.moments) and _has_echo(evidence) and not is_disowned:
-        finding = present.from_number_inside(finding, inside, fit if usual_trip(fit) else None, evidence.tail)
+        finding = present.from_number_inside(
+            finding, inside, fit if usual_trip(fit) and not _stands_alone(evidence) else None, evidence.tail
+        )
     if (
         judged
         and judged.delays
@@ -376,20 +382,16 @@ def _finished(finding: Finding, evidence: Evidence, judged: PairJudgement | None
     return finding
 
 
-def _bins_per_trip(fit: SpectralFit) -> float:
-    return fit.distribution.mean / fit.width
-
-
 def _mass_across_zero(fit: SpectralFit) -> float:
     """The response around lag 0, which the fit gives to a shared clock, if the quickest trips run into it."""
     low, quick, slow = np.interp([0.1, 0.16, 0.84], LEVELS, fit.distribution.value)
-    return fit.clock if low < slow - quick and _bins_per_trip(fit) >= 1 else 0.0
+    return fit.clock if low < slow - quick and allowances.bins_per_trip(fit) >= 1 else 0.0
 
 
 def _conditions(fit: SpectralFit) -> tuple[Check, ...]:
     """A fit that fails any of these gives no figure."""
     # Ends that report out of step share counts between neighbouring bins even at no delay.
-    bins, least = _bins_per_trip(fit), at.LEAST_BINS_FOR_MEAN + abs(fit.skew) / 2
+    bins, least = allowances.bins_per_trip(fit), at.LEAST_BINS_FOR_MEAN + abs(fit.skew) / 2
     return (
         Check("trace_evidence", fit.evidence, at.CLEAR_EVIDENCE, fit.evidence >= at.CLEAR_EVIDENCE),
         Check("bins_per_trip_for_mean", bins, least, bins >= least),
@@ -408,7 +410,10 @@ def _chance_checks(fit: SpectralFit) -> tuple[Check, Check]:
 
 def _cautions(fit: SpectralFit, tail: TailEvidence | None) -> tuple[Check, Check, Check]:
     """A fit that fails any of these comes with a warning."""
-    bins, share = _bins_per_trip(fit), 1 - allowances.unsettled(fit, tail) if allowances.has_tail(tail) else fit.share
+    bins, share = (
+        allowances.bins_per_trip(fit),
+        1 - allowances.unsettled(fit, tail) if allowances.has_tail(tail) else fit.share,
+    )
     at_bound = 0.0 if allowances.has_tail(tail) else fit.mass_at_bound
     return (
         Check("bins_per_trip_for_spread", bins, at.LEAST_BINS_FOR_SPREAD, bins >= at.LEAST_BINS_FOR_SPREAD),

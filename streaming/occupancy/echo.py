@@ -16,6 +16,7 @@ from streaming.occupancy.smoothing import centred_mean
 
 LEAST_STEPS = 48
 _LONGEST = 20  # steps: longer trips are looked for in wider steps
+_SHORTEST = 0.3  # steps: below this, polls that are out of step can pass for the trip
 _LAGS = 64
 _SPREADS = (0.06, 0.1, 0.15, 0.23, 0.35, 0.53, 0.8)  # of the logarithm of the trip time
 _LEVEL = 31  # steps over which demand counts as steady
@@ -41,7 +42,7 @@ def response(mean: float, spread: float) -> Floats:
 
 
 def find_echo(counts: Floats, seen: Floats, near: float | None = None) -> Echo | None:
-    """The best match among trips of 1 to 20 steps, or among those within a fifth of `near`.
+    """The best match among trips of up to 20 steps, or among those within a fifth of `near`.
 
     `counts` has a row for each end, and `seen` is 1 for the steps in which both were counting and 0 for the rest.
     """
@@ -60,14 +61,19 @@ def find_echo(counts: Floats, seen: Floats, near: float | None = None) -> Echo |
         return None
     best = int(np.where(allowed, scores, -np.inf).argmax())
     mean, spread = float(means[best]), float(spreads[best])
-    if mean < 2 and correlation[0] > correlation[1:3].max():
-        return None  # most leave in the step in which they came
+    if mean < 1.5:  # then many leave in the step in which they came, and only the balance of the lags tells the mean
+        around = correlation[[-1, 0, 1, 2]]
+        mean = float(around @ [-1, 0, 1, 2] / max(around.sum(), 1e-300))
+        if not _SHORTEST < mean < 2:
+            return None
     # Regular arrivals, a timetable, shared demand and feedback all match at other lags too. The lags of a queue's
     # backward waves are passed over, and so are those at which slow trips may lie.
     shifts = np.arange(-min(len(correlation) // 3, 12 * _LONGEST), min(len(correlation) // 3, 12 * _LONGEST))
     matches = np.correlate(correlation.take(np.arange(shifts[0] + 1, shifts[-1] + _LAGS), mode="wrap"), later[best])
     place = 1 + shifts / mean
-    foreign = (place < -9) | ((place > -2.5) & (place < -1.5 / mean)) | (place > 4 * np.exp(spread))
+    foreign = (
+        (place < -9 - 2 / mean) | ((place > -2.5) & (place < -1.5 / mean)) | (place > 4 * np.exp(spread) + 2 / mean)
+    )
     return Echo(mean, spread, float(scores[best]), float(matches[foreign].max(initial=0) / errors[best]))
 
 

@@ -166,7 +166,7 @@ class Occupancy:
         if self._steps is None:
             return None, None
         series = self._steps.series()
-        usual, metres, conflict = self._usual_trip(series)
+        usual, metres, conflict = self._usual_trip(series, self._steps.grid.tick)
         if usual is None:
             return None, conflict
         width = usual.width(self._steps)
@@ -225,7 +225,7 @@ class Occupancy:
         )
         return bool(np.ptp(difference) < min(8 * chance, trip * counted / len(place) / 2))
 
-    def _usual_trip(self, series: Series) -> tuple[FreeFlow | None, float | None, float | None]:
+    def _usual_trip(self, series: Series, tick: int) -> tuple[FreeFlow | None, float | None, float | None]:
         """The free-flow trip; the length to use with the speeds, if they agree with it; and if not, their own trip."""
         echo, metres, starts = self._echo, self._settings.length, series.edges[:-1]
         settled = (starts < self._position.settled) & (self._spells.ravel().searchsorted(starts, "right") % 2 == 0)
@@ -238,7 +238,7 @@ class Occupancy:
         )
         if abs(apart) <= _SPEEDS_CONFLICT:
             return echo, metres * float(np.exp(np.clip(apart, -_SPEEDS_AGREE, _SPEEDS_AGREE) - apart)), None
-        if is_plausible and not (echo and echo.score >= CLEAR_SCORE):
+        if is_plausible and not (echo and echo.score >= CLEAR_SCORE and by_speeds.mean * NS > tick):
             return by_speeds, metres, None
         return echo, None, by_speeds.mean
 

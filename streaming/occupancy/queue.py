@@ -33,6 +33,7 @@ _OVERFLOW = 4.0  # standard errors of the drift in a queue, beyond which the mis
 _SPOT_BIAS, _SPOT_SHORT, _SPOT_LONG = 0.08, 0.22, 0.15  # in a queue, of the logarithm of trip time over spot time
 _MOST_MARGIN = 32  # steps from a queue that has cleared, at which the free flow on either side is read
 _SLOW_SPOT = 1.3  # times the free-flow trip, by the speeds, that show a queue
+_UNSEEN = 0.05  # the weight of a queue that neither detector sees
 _MODEL_ERROR = 0.05  # of a slow trip's time, for overtaking and for the traffic of ramps
 _GRID = np.linspace(0, 1, 41)[:, None]
 
@@ -188,7 +189,7 @@ class PathReader:
         length, error = length - lost, np.sqrt(np.maximum(np.where(lost > 0, np.minimum(variance, limit), variance), 1))
         least = np.maximum(length - 6 * error, 0)
         most = np.minimum(np.maximum(length, 0) + 5 * error, np.maximum(length + error, full + room))
-        grid = least + (most - least) * _GRID
+        grid = least + (most - least) * np.where(least > 0, _GRID, _GRID**2)
         # First in, first out: how long ago the one at the head came.
         admitted = balance.due[: len(self.clock)] - np.interp(np.arange(len(self.clock)), steps + 1, lost, left=0)
         admitted = np.maximum.accumulate(admitted) + 1e-9 * np.arange(len(admitted))
@@ -205,8 +206,13 @@ class PathReader:
         if self.spot is not None:
             # A queue may stand between the detectors, unseen by both, so longer than they say is the likelier side.
             gap = np.log(times / self.spot[steps]) - _SPOT_BIAS
-            weights *= (1 + (gap / np.where(gap > 0, _SPOT_SHORT, _SPOT_LONG)) ** 2 / 3) ** -2 + 0.05 * (gap > 0)
-        below = np.vstack([np.zeros(len(steps)), (weights[1:] + weights[:-1]).cumsum(axis=0)])
+            weights *= (1 + (gap / np.where(gap > 0, _SPOT_SHORT, _SPOT_LONG)) ** 2 / 3) ** -2 + _UNSEEN * (
+                gap > 0
+            ) * np.exp(-abs(gap))
+            weights /= times**has_waves  # in waves, the speeds' error is a share of the time
+        below = np.vstack(
+            [np.zeros(len(steps)), ((weights[1:] + weights[:-1]) * (grid[1:] - grid[:-1])).cumsum(axis=0)]
+        )
         levels, each = np.array([[0.5], [0.025], [0.975]]) * below[-1], np.arange(len(steps))
         after = (below < levels[:, None]).sum(axis=1)
         part = (levels - below[after - 1, each]) / (below[after, each] - below[after - 1, each])

@@ -34,9 +34,10 @@ def test_a_log_split_anywhere_and_resumed_equals_one_pass(method, small_buffers)
 
 
 @methods
-def test_snapshots_of_format_1_still_load(method):
+@pytest.mark.parametrize("number", [1, 2])
+def test_snapshots_of_every_format_still_load(method, number):
     log = log_for(method)
-    links = Links.from_bytes((FOLDER / f"format-1-{method}.snapshot").read_bytes(), SETTINGS[method])
+    links = Links.from_bytes((FOLDER / f"format-{number}-{method}.snapshot").read_bytes(), SETTINGS[method])
     links.update_many(**halves(log)[1])
     (estimate,) = links.estimates()
     count = log.get("count", np.ones(len(log["time"])))

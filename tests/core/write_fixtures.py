@@ -1,4 +1,4 @@
-"""The logs behind the snapshots of format 1. `python -m tests.core.write_fixtures` writes those snapshots.
+"""The logs behind the stored snapshots. `python -m tests.core.write_fixtures` writes those of today's format.
 
 Each holds the first half of its log. They show that released state still loads, so never rewrite a released one.
 """
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from streaming import Links, Settings
+from streaming.snapshot import FORMAT
 from tests.core.support import binned, rows, single_events, trips
 
 FOLDER = Path(__file__).with_name("snapshots")
@@ -38,4 +39,4 @@ if __name__ == "__main__":
     for method, settings in SETTINGS.items():
         links = Links(settings)
         links.update_many(**halves(log_for(method))[0])
-        (FOLDER / f"format-1-{method}.snapshot").write_bytes(links.to_bytes())
+        (FOLDER / f"format-{FORMAT}-{method}.snapshot").write_bytes(links.to_bytes())

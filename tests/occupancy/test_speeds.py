@@ -66,3 +66,13 @@ def test_unreadable_speeds_are_counted_and_refuse_nothing(jammed):
     found = replay(log | {"speed": speed}, length=LENGTH)[1]
     assert "Speeds set aside: 3." in {each.code: each.message for each in found.warnings}["bad_speeds"]
     assert found.recent.value == pytest.approx(FREE, rel=0.02)
+
+
+def test_a_trip_of_half_a_bin_is_not_taken_for_a_whole_one():
+    entry, leave = road(4, 24 * HOUR, median=32)
+    log = binned(entry, leave, 60)
+    alone, with_speeds = replay(log)[1], replay(log | {"speed": 30.0}, length=960)[1]
+    assert (alone.status, alone.mean.value) == ("mean_only", pytest.approx(32, rel=0.1))
+    assert alone.recent.value == pytest.approx(32, rel=0.15)
+    assert "speed_mismatch" not in codes(with_speeds)
+    assert with_speeds.quantiles[0].value == pytest.approx(32, rel=0.05)
