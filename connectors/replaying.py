@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from connectors.formats.log import Log
+from connectors.pace import pace_for
 from connectors.resume import StateFile
+from streaming.errors import SojournError
 from streaming.estimate import Estimate
 from streaming.events import Events
 from streaming.links import Links
+from streaming.routes.network import Routes
 from streaming.settings import Settings
 from streaming.tracker import Tracker
 
@@ -18,6 +21,7 @@ FEWEST_SKETCHES, MOST_SKETCHES, SKETCH_SECONDS = 4, 360, 4.0
 ENOUGH_SKETCHES, LONGER_WAIT = 48, 6
 MOST_SKETCHED_LINKS = 50
 SMALLEST_PIECE, LARGEST_PIECE = 2**6, 2**20  # rows
+PATIENCE = 256  # estimates of its other links, for which a route waits for one that has fallen silent
 # Notices about the input that may make every figure wrong, so that each estimate carries them as warnings.
 DOUBTS = ("own_origins", "zeros_absent", "scrape_times")
 
@@ -33,11 +37,17 @@ class Sink:
     def sketch(self, estimates: Sequence[Estimate]) -> None:
         """Estimates for plots over time, in a run without `every`."""
 
+    def measure_with(self, routes: Routes) -> None:
+        """Called before `finish`, with what gives any link's road measures."""
+
     def forget_sketches(self) -> None:
         """The log is read again from its start. Nothing has been given to `write` by then."""
 
     def finish(self, estimates: Sequence[Estimate], trackers: Mapping[str, Tracker]) -> None:
-        """The final estimates. One of them may equal the last that `write` was given for its link."""
+        """The final estimates: the links', then the routes', which have no tracker.
+
+        One of them may equal the last that `write` was given for its link.
+        """
 
 
 class Replay:
@@ -66,12 +76,27 @@ class Replay:
         self._log, self._settings, self._sink, self._state = log, settings, sink, state
         self._overrides = log.overrides(settings)
         self.is_periodic = any(each.every for each in (settings, *self._overrides.values()))
-        self._piece = SMALLEST_PIECE if self.is_periodic else LARGEST_PIECE
+        self._network = network = log.network
+        # A route needs periodic estimates of its links. Those that nobody asked for are not written.
+        on_routes = {link for links in network.routes.values() for link in links}
+        self._unasked = {link for link in on_routes if not self.settings_for(link).every}
+        self._needs_pace = bool(self._unasked)
+        self._has_series = self.is_periodic or self._needs_pace
+        self._piece = SMALLEST_PIECE if self._has_series else LARGEST_PIECE
         self._final: list[Estimate] = []
         self._start()
 
     def settings_for(self, link: str) -> Settings:
-        return self._overrides.get(link, self._settings)
+        """Of a link or a route."""
+        if (links := self._network.routes.get(link)) is None:
+            return self._overrides.get(link, self._settings)
+        # The general free-flow time is the route's only where its links do not inherit it.
+        free_flow = (
+            None if self.settings_for(links[0]).free_flow == self._settings.free_flow else self._settings.free_flow
+        )
+        every = max(self.settings_for(each).every or 0 for each in links) or None
+        timezone = self._settings.timezone or self._log.options.timezone
+        return replace(self._settings, free_flow=free_flow, every=every, timezone=timezone)
 
     def run(self) -> list[Estimate]:
         """`read`, then `finish`."""
@@ -81,29 +106,60 @@ class Replay:
     def read(self) -> None:
         """Take in the whole log. The sink gets the estimates that come due."""
         # What has been written cannot be taken back, so a series needs the log sorted first.
-        for events in self._log.batches(start_over=None if self.is_periodic else self._start):
+        for events in self._log.batches(start_over=None if self._has_series else self._start):
+            if self._needs_pace:
+                self._set_pace(events)
             self._take(events)
         for link, rows in self._log.skipped.items():
             if link is not None:
                 self._links.count_invalid(link, rows)
-        self._write(self._links.catch_up())
-        self._final = self._with_doubts(self._links.estimates())
+        self._write(self._links.catch_up(), patience=0)
+        links = [self._as_asked(each) for each in self._links.estimates()]
+        if shared := next((each.link for each in links if self._routes.is_route(each.link)), None):
+            raise SojournError(f"{shared!r} is the name of both a route and a link of the log: rename the route")
+        measured = [self._routes.measured(each) if self._is_road(each.link) else each for each in links]
+        self._final = self._with_doubts([*measured, *self._routes.final(links)])
 
     def finish(self) -> list[Estimate]:
         """Give the sink the final estimates, save the state, and return them."""
         if self._state:
             self._state.refuse_overlap(self._links)
+        self._sink.measure_with(self._routes)
         self._sink.finish(self._final, self._links.trackers)
         if self._state:  # last, so that a run which fails can simply be repeated
-            self._state.save(self._links)
+            self._state.save(self._links, self._routes)
         return self._final
 
     def _start(self) -> None:
-        restore = self._state.restore if self._state else Links
-        self._links: Links = restore(self._settings, self._overrides)
+        self._routes = Routes(self._network.routes, self._lengths(), self.settings_for, self._log.options.timezone)
+        given = self._settings, self._overrides
+        self._links = self._state.restore(*given, self._routes) if self._state else Links(*given)
         self._rows = self._sketched_at = 0
         self._sketches, self._sketch_seconds = MOST_SKETCHES, 0.0
         self._sink.forget_sketches()
+
+    def _lengths(self) -> dict[str, float]:
+        """The general length is that of each link, or with `--stations` that of their route."""
+        lengths: dict[str, float] = {}
+        for route, links in self._network.routes.items():
+            own = {link: length for link in links if (length := self.settings_for(link).length)}
+            lengths |= own
+            if self._settings.length and len(own) < len(links):
+                lengths[route] = self._settings.length
+        return lengths | dict(self._network.lengths)
+
+    def _set_pace(self, first: Events) -> None:
+        done, total = self._log.progress()
+        # The log has been sorted by now, which counts as half of the work.
+        every = pace_for(first, 2 * done / total - 1 if total else 1.0)
+        self._overrides |= {link: replace(self.settings_for(link), every=every) for link in self._unasked}
+        self._needs_pace = False
+        self._start()
+
+    def _is_road(self, link: str) -> bool:
+        """Whether its estimates carry road measures."""
+        settings = self.settings_for(link)
+        return bool(settings.length or settings.free_flow) or self._routes.is_on_route(link)
 
     def _take(self, events: Events) -> None:
         if self._state:
@@ -124,12 +180,29 @@ class Replay:
             due = self._links.feed(events[: self._piece])
             events = events[self._piece :]
             self._write(due)
-            if self.is_periodic:
+            if self._has_series:
                 self._piece = min(max(self._piece // 2 if due else 2 * self._piece, SMALLEST_PIECE), LARGEST_PIECE)
 
-    def _write(self, due: Sequence[Estimate]) -> None:
-        if due:
-            self._sink.write(self._with_doubts(due), len(self._links.trackers))
+    def _write(self, due: Sequence[Estimate], patience: int = PATIENCE) -> None:
+        estimates: list[Estimate] = []
+        for each in due:
+            measured = self._routes.take(each) if self._is_road(each.link) or self._sink.plots else each
+            estimates.append(measured if self._is_road(each.link) else each)
+        if routes := self._routes.due(patience):
+            estimates = sorted([*estimates, *routes], key=lambda each: each.end or 0)
+        if unasked := [each for each in estimates if self._is_unasked(each.link)]:
+            self._sink.sketch(unasked)
+        if asked := [each for each in estimates if not self._is_unasked(each.link)]:
+            self._sink.write(self._with_doubts(asked), len(self._links.trackers) + len(self._network.routes))
+
+    def _as_asked(self, estimate: Estimate) -> Estimate:
+        """That trips have changed lately is news only to one who follows a link over time."""
+        if estimate.link not in self._unasked or self.settings_for(estimate.link).half_life:
+            return estimate
+        return replace(estimate, warnings=tuple(each for each in estimate.warnings if each.code != "regime_change"))
+
+    def _is_unasked(self, link: str) -> bool:
+        return self._unasked.issuperset(self._network.routes.get(link, (link,)))
 
     def _with_doubts(self, estimates: Sequence[Estimate]) -> list[Estimate]:
         found = self._log.findings.notices
@@ -138,6 +211,8 @@ class Replay:
 
     def _wants_sketches(self, events: Events) -> bool:
         if not self._sink.plots or self._settings.every:
+            return False
+        if self._unasked and events.link and self._unasked.issuperset(events.link.names):
             return False
         return max(len(self._links.trackers), len(events.link.names) if events.link else 1) <= MOST_SKETCHED_LINKS
 

@@ -1,5 +1,6 @@
 """The file behind `replay --state`, which lets logs be added one at a time, each once."""
 
+import base64
 import hashlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,12 +11,15 @@ from connectors.report.files import Draft
 from streaming.errors import SojournError
 from streaming.events import DEFAULT_LINK, Events
 from streaming.links import Links
+from streaming.routes.network import Routes
 from streaming.settings import Settings
 
 OPENING_ROWS = 1000  # by which a log is recognised
 REMEMBERED_LOGS = 1000
 # More late records than both of these are an overlap, not stragglers.
 LATE_RECORDS, LATE_SHARE = 10, 0.01
+# The state of routes is one of the snapshot's notes, so that a version without routes still opens the file.
+_ROUTES = "routes:"
 
 
 class StateFile:
@@ -26,11 +30,15 @@ class StateFile:
         self._found = _read(self._path)
         self._late_before = self._records = 0
 
-    def restore(self, settings: Settings, overrides: Mapping[str, Settings]) -> Links:
+    def restore(self, settings: Settings, overrides: Mapping[str, Settings], routes: Routes) -> Links:
         links = Links(settings, overrides)
         if self._found is not None:
             try:
                 links = Links.from_bytes(self._found, settings, overrides)
+                for note in links.sources:
+                    if note.startswith(_ROUTES):
+                        routes.restore(base64.b64decode(note.removeprefix(_ROUTES)))
+                links.sources = [note for note in links.sources if not note.startswith(_ROUTES)]
             except SojournError as error:
                 raise self._refusal(str(error)) from None
         self._late_before, self._records = _late(links), 0
@@ -56,7 +64,8 @@ class StateFile:
                 "Add logs in the order of time and without overlap, or replay them all together into a new state"
             )
 
-    def save(self, links: Links) -> None:
+    def save(self, links: Links, routes: Routes) -> None:
+        links.sources = [*links.sources, _ROUTES + base64.b64encode(routes.to_bytes()).decode()]
         with self._draft.writing() as file:
             file.write(links.to_bytes())
         if _read(self._path) != self._found:

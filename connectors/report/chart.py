@@ -4,12 +4,13 @@ A plotting library takes a tenth of a second or more for each figure, and a repo
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from streaming.arrays import Floats
+from streaming.arrays import Floats, Ints
 from streaming.units import format_time, is_date, unit_for
 
 WIDTH, HEIGHT = 460, 200  # of the plotting area, in the picture's own units
@@ -101,6 +102,8 @@ class Chart:
     y: Axis
     marks: list[Mark] = field(default_factory=list)
     width: int = WIDTH
+    height: int = HEIGHT
+    names: list[tuple[float, str]] = field(default_factory=list)  # written across the chart, by their height
 
     def line(self, x: Floats, y: Floats, style: str, label: str = "") -> None:
         self._add(style, label, [self._path(x[run], y[run]) for run in _known_runs(y)])
@@ -116,20 +119,39 @@ class Chart:
 
     def arrows(self, x: Floats, y: Floats, style: str, label: str) -> None:
         """Arrows that point up from lower limits, as many as there is room for."""
-        across, down = self.width * self.x.share(x), HEIGHT * (1 - self.y.share(y))
+        across, down = self.width * self.x.share(x), self.height * (1 - self.y.share(y))
         _, spaced = np.unique(across // 12, return_index=True)
         self._add(style, label, [f"M{across[k] - 3:.1f} {down[k]:.1f}h6m-3 0v-14m-3 4l3 -4l3 4" for k in spaced])
 
     def shade(self, spans: Floats, style: str, label: str) -> None:
         """Each [from, to) over the whole height, and never too thin to see."""
         edges = np.unique(np.rint(self.width * self.x.share(spans)).astype(int), axis=0)
-        self._add(style, label, [f"M{left} 0h{max(right - left, 1)}V{HEIGHT}H{left}z" for left, right in edges])
+        self._add(style, label, [f"M{left} 0h{max(right - left, 1)}V{self.height}H{left}z" for left, right in edges])
+
+    def cells(self, x: Floats, y: Floats, classes: Ints, legend: Mapping[str, str]) -> None:
+        """A grid with these edges, whose rows of `classes` number the styles in `legend`. Runs are joined."""
+        across, down = (self.width * self.x.share(x)).round(1), (self.height * (1 - self.y.share(y))).round(1)
+        paths: list[list[str]] = [[] for _ in legend]
+        for row, bottom, top in zip(classes, down, down[1:], strict=False):
+            cuts = np.r_[0, np.flatnonzero(np.diff(row)) + 1, len(row)]
+            for style, left, right in zip(row[cuts[:-1]], across[cuts], across[cuts[1:]], strict=False):
+                if right > left:
+                    paths[style].append(f"M{left:g} {top:g}H{right:g}V{bottom:g}H{left:g}z")
+        for (style, label), some in zip(legend.items(), paths, strict=True):
+            self._add(style, label, some)
+
+    def name_rows(self, y: Floats, names: Sequence[str]) -> None:
+        """Lines at these edges, and between them the names that there is room for."""
+        down = (self.height * (1 - self.y.share(y))).round(1).tolist()
+        self._add("edges", "", [f"M0 {each:g}h{self.width}" for each in down[1:-1]])
+        rows = zip(down, down[1:], names, strict=False)
+        self.names = [(round((bottom + top) / 2, 1), name) for bottom, top, name in rows if bottom - top >= 11]
 
     def x_ticks(self) -> list[tuple[float, str]]:
         return [(round(self.width * float(self.x.share(np.array(at))), 1), text) for at, text in self.x.ticks]
 
     def y_ticks(self) -> list[tuple[float, str]]:
-        return [(round(HEIGHT * (1 - float(self.y.share(np.array(at)))), 1), text) for at, text in self.y.ticks]
+        return [(round(self.height * (1 - float(self.y.share(np.array(at)))), 1), text) for at, text in self.y.ticks]
 
     def _add(self, style: str, label: str, paths: list[str]) -> None:
         if paths:
@@ -137,7 +159,7 @@ class Chart:
 
     def _path(self, x: Floats, y: Floats) -> str:
         """Relative steps of a tenth of a unit: half the bytes of absolute coordinates."""
-        points = np.rint(10 * np.column_stack([self.width * self.x.share(x), HEIGHT * (1 - self.y.share(y))]))
+        points = np.rint(10 * np.column_stack([self.width * self.x.share(x), self.height * (1 - self.y.share(y))]))
         steps = np.diff(points, axis=0)
         moves = " ".join(f"{step:g}" for step in (steps[steps.any(axis=1)] / 10).ravel().tolist())
         return f"M{points[0, 0] / 10:g} {points[0, 1] / 10:g}l{moves or '0 0'}"

@@ -5,10 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from connectors.report.series import quantile
-from connectors.report.text import WHOLE, Bounded, Count, Scale, has_open_tail, is_at_least, is_known, quantile_name
+from connectors.report.text import (
+    UNKNOWN,
+    WHOLE,
+    Bounded,
+    Count,
+    Scale,
+    has_open_tail,
+    is_at_least,
+    is_known,
+    quantile_name,
+)
 from connectors.report.truth import Trips
 from streaming.estimate import Estimate, Interval
-from streaming.units import format_duration
+from streaming.routes.estimates import MeasuredEstimate
+from streaming.units import format_duration, unit_for
 
 PERCENT = Scale("%", 0.01)
 COUNT = Count("", 1)
@@ -16,6 +27,27 @@ QUEUE = {True: "A queue stands between the ends.", False: "No queue stands betwe
 _KM_PER_HOUR = Scale("km/h", 1 / 3.6)
 _MILES_PER_HOUR = Scale("mph", 0.44704)
 _PLANNING_LEVEL = 0.95
+PERIODS = {"am": "weekdays 6–10", "midday": "weekdays 10–16", "pm": "weekdays 16–20", "weekend": "weekends 6–20"}
+
+
+class Index(Scale):
+    def number(self, value: float | None) -> str:
+        return UNKNOWN if value is None else f"{value:.2f}"
+
+
+INDEX = Index("", 1)
+
+
+class Cost(Scale):
+    """For delay, which is kept in hours."""
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Cost":
+        """Trips of under a second are not those of vehicles."""
+        if (estimate.free_flow or 1) >= 1 or not isinstance(estimate, MeasuredEstimate):
+            return cls("veh-h", 1)
+        unit, size = unit_for(3600 * (estimate.measures.delay_hours.value or 0) or 1)
+        return cls(unit, size / 3600)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +79,7 @@ def figures(estimate: Estimate, trips: Trips | None) -> list[Figure]:
         rows += _row(f"within {format_duration(point.x)}", point, PERCENT, true)
     if estimate.speed:
         rows += _row("mean speed", estimate.speed.mean, _KM_PER_HOUR) + _row("", estimate.speed.mean, _MILES_PER_HOUR)
-    return rows + _indices(estimate, time)
+    return rows + _indices(estimate, time) + _measures(estimate)
 
 
 def open_tail(estimate: Estimate) -> str | None:
@@ -61,6 +93,17 @@ def open_tail(estimate: Estimate) -> str | None:
 def _row(name: str, figure: Bounded, scale: Scale, truth: float | None = None) -> list[Figure]:
     true = "" if truth is None else scale.value(truth)
     return [Figure(name, scale.figure(figure), scale.interval(figure), true)] if is_known(figure) else []
+
+
+def _measures(estimate: Estimate) -> list[Figure]:
+    if not isinstance(estimate, MeasuredEstimate):
+        return []
+    measures = estimate.measures
+    return [
+        *_row("travel time index", measures.travel_time_index, INDEX),
+        *_row("total delay", measures.delay_hours, Cost.of(estimate)),
+        *(Figure(f"LOTTR {each.period}", INDEX.value(each.value)) for each in measures.lottr if each.value),
+    ]
 
 
 def _indices(estimate: Estimate, time: Scale) -> list[Figure]:

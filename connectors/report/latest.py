@@ -8,9 +8,12 @@ from connectors.report.estimate_json import read_estimate
 from connectors.report.live import LiveView
 from streaming.errors import SojournError
 from streaming.estimate import Estimate, Notice
+from streaming.routes.network import Routes
+from streaming.routes.route import MOST_WAITING
 from streaming.units import format_duration
 
 _NOTE_SECONDS = 60  # between two notes on unreadable messages
+_PATIENCE = 2  # estimates of its other links for which a route waits for one, once the topic has been read
 
 
 @dataclass(slots=True)
@@ -35,6 +38,8 @@ class LatestEstimates:
         Seconds without a message after which a link is marked stale, or twice its own pace if that is longer.
     max_links
         Past this many, a new link takes the place of a stale one, or else is left out.
+    routes
+        Makes the estimates of routes from those of their links. They are shown like links.
 
     Examples
     --------
@@ -43,7 +48,17 @@ class LatestEstimates:
     partition 0, offset 7 is not an estimate, and is passed over: Expected `object`, got `array`
     """
 
-    def __init__(self, view: LiveView, note: Callable[[str], None], *, stale_after: float, max_links: int) -> None:
+    def __init__(
+        self,
+        view: LiveView,
+        note: Callable[[str], None],
+        *,
+        stale_after: float,
+        max_links: int,
+        routes: Routes | None = None,
+    ) -> None:
+        self._routes = routes or Routes({})
+        self._shown_routes: dict[str, _Link] = {}
         self._view, self._note = view, note
         self._stale_after, self._max_links = stale_after, max_links
         self._links: dict[str, _Link] = {}  # the one heard longest ago first
@@ -58,10 +73,10 @@ class LatestEstimates:
         try:
             estimate = read_estimate(value)
         except SojournError as error:
-            self.unreadable += 1
-            if time.monotonic() - self._noted_at > _NOTE_SECONDS:
-                self._noted_at = time.monotonic()
-                self._note(f"partition {partition}, offset {offset} is not an estimate, and is passed over: {error}")
+            self._pass_over(partition, offset, str(error))
+            return
+        if self._routes.is_route(estimate.link):
+            self._pass_over(partition, offset, f"its link {estimate.link!r} has the name of a route in --settings")
             return
         known = self._links.get(estimate.link)
         if known is None and not self._make_room(sent):
@@ -74,12 +89,17 @@ class LatestEstimates:
         link.partition, link.sent = partition, sent
         if not _is_repeat(estimate, link.estimate):
             link.step = _advance(link.estimate, estimate) or link.step
+            if self._routes.is_on_route(estimate.link):
+                estimate = self._routes.take(estimate)
             link.estimate, link.stale = estimate, False
             self._view.show(estimate)
+            # Partitions are read in turns, so in a backlog one link may be far ahead of another.
+            self._show_routes(MOST_WAITING)
 
     def mark_stale(self, now: float) -> None:
         """Call it only when the topic has been read to its end: a backlog is no silence."""
-        for link in self._links.values():
+        self._show_routes(_PATIENCE)
+        for link in (*self._links.values(), *self._shown_routes.values()):
             if link.stale or not self._is_silent(link, now):
                 continue
             link.stale = True
@@ -98,6 +118,19 @@ class LatestEstimates:
         if now - self._left_out_at < self._stale_after:
             return f"some links are left out, as there are more than {self._max_links:,}: raise --max-links"
         return None
+
+    def _pass_over(self, partition: int, offset: int, cause: str) -> None:
+        self.unreadable += 1
+        if time.monotonic() - self._noted_at > _NOTE_SECONDS:
+            self._noted_at = time.monotonic()
+            self._note(f"partition {partition}, offset {offset} is not an estimate, and is passed over: {cause}")
+
+    def _show_routes(self, patience: int) -> None:
+        """A route is as fresh as the freshest of its links: it names those that have no figure."""
+        for estimate in self._routes.due(patience):
+            sent = max((self._links[leg.link].sent for leg in estimate.legs if leg.link in self._links), default=0)
+            self._shown_routes[estimate.link] = _Link(estimate, 0, sent, estimate.span or 0)
+            self._view.show(estimate)
 
     def _patience(self, link: _Link) -> float:
         return max(self._stale_after, 2 * link.step)

@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from http import HTTPStatus
@@ -18,9 +19,12 @@ from connectors.report.series import Series
 from connectors.report.server import Response, Server
 from streaming.estimate import Estimate
 from streaming.period import find_zone
+from streaming.routes.corridor import extend
+from streaming.routes.estimates import RouteEstimate
 from streaming.tracker import Tracker
 
 PATIENCE = 60  # seconds without a beat, after which the worker is not healthy
+_MOST_RECORDS = 2880  # of a route's estimates, for its map
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,12 @@ class LiveView:
         before = self._views.get(estimate.link)
         series = (before.series if before else Series()).including(estimate)
         series = replace(series, recent=series.recent.last_day())
-        view = LinkView(estimate, tracker.history if tracker else None, series)
+        records = list(before.records) if before else []
+        if isinstance(estimate, RouteEstimate) and len(series.recent.rows):
+            extend(records, estimate)
+            first = bisect_left(records, series.recent.rows[0, 0], key=lambda record: record[0, 0])
+            records = records[max(first, len(records) - _MOST_RECORDS) :]
+        view = LinkView(estimate, tracker.history if tracker else None, series, records=records)
         with self._lock:
             self._views[estimate.link] = view
 

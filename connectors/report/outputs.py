@@ -12,8 +12,13 @@ from connectors.report.series import Series
 from connectors.report.streams import discard_output, note
 from connectors.report.table import open_table
 from connectors.report.truth import RecentTrips, Survey, Trips
+from streaming.arrays import Floats
 from streaming.estimate import Estimate
 from streaming.period import find_zone
+from streaming.routes.corridor import extend
+from streaming.routes.estimates import RouteEstimate
+from streaming.routes.network import Routes
+from streaming.settings import Settings
 
 if TYPE_CHECKING:
     from connectors.report.terminal import Terminal
@@ -44,6 +49,8 @@ class Outputs(Sink):
         self._survey = Survey(truth, timezone) if truth else None
         self.every: Callable[[str], float | None] = lambda link: None  # the span of a link's `recent`
         self._series: dict[str, Series] = {}
+        self._records: dict[str, list[Floats]] = {}  # by route
+        self._routes: Routes | None = None
         self._last_written: dict[str, int] = {}  # a hash by link: an estimate with its curve is too big to keep
         self._terminal: Terminal | None = None
         if not json:
@@ -75,9 +82,15 @@ class Outputs(Sink):
         if self.plots:
             for estimate in estimates:
                 self._series[estimate.link] = self._series.get(estimate.link, Series()).including(estimate)
+                if isinstance(estimate, RouteEstimate):
+                    extend(self._records.setdefault(estimate.link, []), estimate)
 
     def forget_sketches(self) -> None:
         self._series.clear()
+        self._records.clear()
+
+    def measure_with(self, routes: Routes) -> None:
+        self._routes = routes
 
     def finish(self, estimates: Sequence[Estimate], trackers: Mapping[str, "Tracker"]) -> None:
         """Each link's last estimate. One that has just come due is not written twice."""
@@ -119,10 +132,16 @@ class Outputs(Sink):
         if len(estimates) > 1 and not survey.names_links:
             note(f"{survey.path} is not used: with several links, it needs a link column")
             return {}
-        found = {each.link: survey.trips_behind(each, trackers[each.link].settings) for each in estimates}
+        found = {each.link: survey.trips_behind(each, self._settings_of(each, trackers)) for each in estimates}
         if not any(found.values()):
             note(f"{survey.path} is not used: none of its trips has the link and the time of an estimate")
         return {link: trips for link, trips in found.items() if trips}
+
+    @staticmethod
+    def _settings_of(estimate: Estimate, trackers: Mapping[str, "Tracker"]) -> Settings:
+        """A route's span, period and half-life are those of its links."""
+        names = [leg.link for leg in estimate.legs] if isinstance(estimate, RouteEstimate) else [estimate.link]
+        return next((trackers[name].settings for name in reversed(names) if name in trackers), Settings())
 
     def _publish(
         self, estimates: Sequence[Estimate], trackers: Mapping[str, "Tracker"], truths: Mapping[str, Trips]
@@ -134,9 +153,14 @@ class Outputs(Sink):
 
             views = []
             for each in estimates:
-                tracker, series = trackers[each.link], self._series.get(each.link, Series())
+                series, trips = self._series.get(each.link, Series()), truths.get(each.link)
+                if isinstance(each, RouteEstimate):
+                    views.append(LinkView(each, None, series, trips, records=self._records.get(each.link, ())))
+                    continue
+                tracker = trackers[each.link]
                 is_sparse = not tracker.settings.every and series.seen < _ENOUGH_POINTS
-                views.append(LinkView(each, tracker.history, series, truths.get(each.link), is_sparse))
+                measured = self._routes.measured(each) if self._routes else each
+                views.append(LinkView(measured, tracker.history, series, trips, is_sparse))
             with self._report.writing() as file:
                 file.writelines(piece.encode() for piece in report_page(views, self._zone))
             self._report.publish()

@@ -79,10 +79,25 @@ def recent_chart(
 ) -> Chart | None:
     if not series.is_worth_drawing:
         return None
+    return _recent("Recent travel time", series, trips, _shared_time_axis(series.rows[:, 0], history, zone), width)
+
+
+def route_chart(
+    series: RecentSeries, free_flow: float | None, trips: Trips | None, axis: Axis, width: int
+) -> Chart | None:
+    series = RecentSeries(series.rows[series.rows[:, 0] >= axis.low])
+    if not series.is_worth_drawing:
+        return None
+    chart = _recent("Travel time over the route", series, trips, axis, width)
+    chart.line(np.array([axis.low, axis.high]), np.array([free_flow] * 2, float), "free-flow", "free flow")
+    return chart
+
+
+def _recent(title: str, series: RecentSeries, trips: Trips | None, axis: Axis, width: int) -> Chart:
     time, value, low, high, _ = series.with_holes().T
     known = trips.recent.means(time) if trips else np.full_like(time, np.nan)
     times = duration_axis(0, _top(np.r_[value, known], low, high), "mean of the latest trips")
-    chart = Chart("Recent travel time", _shared_time_axis(series.rows[:, 0], history, zone), times, width=width)
+    chart = Chart(title, axis, times, width=width)
     chart.shade(series.jams(), "jam", "jam")
     chart.band(time, low, high, "band", "95% band")
     chart.line(time, value, "estimate", "estimate")

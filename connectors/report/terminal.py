@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from connectors.report.figures import PERCENT, QUEUE, Figure, figures, open_tail, present_figures
+from connectors.report.figures import PERCENT, QUEUE, Cost, Figure, figures, open_tail, present_figures
 from connectors.report.shape import density, extent
 from connectors.report.text import (
     STATUSES,
@@ -25,6 +25,7 @@ from connectors.report.text import (
 )
 from connectors.report.truth import RecentTrips, Trips
 from streaming.estimate import Curve, Estimate
+from streaming.routes.estimates import MeasuredEstimate, RouteEstimate
 from streaming.units import format_duration, format_time
 
 MOST_IN_FULL = 3  # more links than this get a row each
@@ -67,7 +68,11 @@ class Terminal:
     def final(self, estimates: Sequence[Estimate], truths: Mapping[str, Trips]) -> str:
         lines = [Text()] if self._headings else []
         if len(estimates) > MOST_IN_FULL:
-            lines += self._overview(estimates, truths)
+            routes = [each for each in estimates if isinstance(each, RouteEstimate)]
+            routes = routes if len(routes) <= MOST_IN_FULL else []
+            lines += self._overview([each for each in estimates if each not in routes], truths)
+            for route in routes:
+                lines += [Text(), *self._in_full(route, truths.get(route.link))]
         else:
             for index, estimate in enumerate(estimates):
                 lines += [Text()] * bool(index) + self._in_full(estimate, truths.get(estimate.link))
@@ -110,6 +115,8 @@ class Terminal:
         recent_truths = {link: trips.recent for link, trips in truths.items()} or None
         for estimate in estimates:
             row = _row(estimate, recent_truths)
+            if isinstance(estimate, MeasuredEstimate):
+                row["delay"] = _cell(estimate.measures.delay_hours, Cost.of(estimate))
             if trips := truths.get(estimate.link):
                 row["error"] = Text(PERCENT.value(trips.error(estimate)))
             rows.append(row | {"shape": Text(self._bars(estimate.curve, 12, 1)[0] if estimate.curve else "", "cyan")})

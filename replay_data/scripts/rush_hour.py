@@ -4,7 +4,8 @@ A morning on 3 km of a two-lane motorway, with an off-ramp and an on-ramp betwee
 second loop cannot take the peak, and its queue spills back over the whole link.
 
 With --folder it writes there instead, and takes other seeds, whole days and more stations. More than two stations
-make a corridor: its log has the columns time, station and speed, and its trips have a link column.
+make a corridor: its log has the columns time, station and speed, and its trips have a link column. With --interval,
+the corridor's log has counts and mean speeds. The bundled corridor.csv.gz is that of --stations 5 --interval 30.
 """
 
 import argparse
@@ -67,6 +68,18 @@ def records(passages: Passages, counted: np.ndarray, names: list[str]) -> list[t
     )
 
 
+def counts(passages: Passages, counted: np.ndarray, names: list[str], interval: int) -> list[tuple[object, ...]]:
+    """Each station's count and mean speed, in whole m/s, for each interval."""
+    first, last = (int(time // interval) for time in (np.nanmin(passages.time), np.nanmax(passages.time)))
+    rows: list[tuple[object, ...]] = []
+    for name, time, speed, seen in zip(names, passages.time.T, passages.speed.T, counted.T, strict=True):
+        bins = (time[seen] // interval).astype(int) - first
+        totals = (np.bincount(bins, weights, last - first + 1) for weights in (None, speed[seen]))
+        for number, (count, speeds) in enumerate(zip(*totals, strict=True), first):
+            rows.append((number * interval, name, count, max(round(speeds / count), 1) if count else ""))
+    return sorted(rows)
+
+
 def trips(passages: Passages, first: int, last: int) -> list[tuple[str, str]]:
     """Of all who passed both stations, counted or not."""
     both = passages.time[:, [first, last]]
@@ -79,6 +92,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--days", type=int, help="whole days, with two peaks each (default: one morning)")
     parser.add_argument("--stations", type=int, default=2, choices=range(2, 27), metavar="N")
+    parser.add_argument("--interval", type=int, metavar="SECONDS", help="a corridor's counts, not single vehicles")
     arguments = parser.parse_args()
     folder, stations = arguments.folder, arguments.stations
     passages, counted = observe(stations, arguments.days, arguments.seed)
@@ -88,7 +102,14 @@ def main() -> None:
         write_table("rush_hour_trips", "entry,exit", trips(passages, 0, 1), folder)
         return
     names = [chr(ord("A") + number) for number in range(stations)]
-    write_table("corridor", "time,station,speed", records(passages, counted, names), folder)
+    if arguments.interval:
+        write_table(
+            "corridor", "time,station,count,speed", counts(passages, counted, names, arguments.interval), folder
+        )
+    else:
+        write_table("corridor", "time,station,speed", records(passages, counted, names), folder)
+    if folder == FOLDER:  # a corridor's trips are too large to bundle
+        return
     links = {f"{names[a]}-{names[b]}": (a, b) for a, b in [*pairwise(range(stations)), (0, stations - 1)]}
     rows = [(*trip, link) for link, ends in links.items() for trip in trips(passages, *ends)]
     write_table("corridor_trips", "entry,exit,link", rows, folder)
