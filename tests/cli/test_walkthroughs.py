@@ -70,3 +70,13 @@ def test_a_historical_log(walk, tmp_path):
     assert medians(resumed, "s") == medians(whole, "s") != []
     assert len((tmp_path / "series.csv").read_text("utf-8").splitlines()) == 1 + 4
     assert "The estimate over time" in (tmp_path / "signal.html").read_text("utf-8")
+
+
+def test_a_corridor(walk, tmp_path):
+    printed = walk("walk-corridor.md")
+    assert printed.count("A-E  ok  route") == 1
+    assert medians(printed, "s") == [pytest.approx(505, rel=0.1)]  # as the simulation's vehicles took
+    report = (tmp_path / "corridor.html").read_text("utf-8")
+    assert "distance (km)" in report
+    assert re.search(r'class="bottlenecks">.*?<td>1<th.*?>([A-E-]+)</span>', report, re.S)[1] == "D-E"
+    assert "delay_hours" in (tmp_path / "corridor.csv").read_text("utf-8").partition("\n")[0]

@@ -13,6 +13,7 @@ from streaming.estimate import Interval
 from tests.kafka_service.harness import EPOCH, OPTIONS, Stage, assert_same, kill, stop, wait_until
 from tests.report.browser import chromium, require_chromium
 from tests.report.support import message, rush_hour, uniform
+from tests.routes.support import LINKS, drive, jam_everywhere, link_estimates
 
 QUICK = "from connectors.kafka import estimates_feed; estimates_feed.CHECK_SECONDS = 0.2"
 
@@ -136,3 +137,17 @@ def test_it_is_not_healthy_while_the_broker_is_away_or_the_workers_are_silent(br
 )
 def test_bad_usage_is_refused(stage, sojourn, words, cause):
     assert cause in sojourn("view", *stage.words, "--listen", 0, *words).refusal
+
+
+def test_a_route_is_made_of_links_that_lie_in_different_partitions(stage):
+    times = drive(jam_everywhere, hours=2)
+    estimates = link_estimates(times)
+    for partition, link in enumerate(LINKS):
+        send(stage, *(each for each in estimates if each.link == link), partition=partition)
+    view, end = View(stage, "--stations", "A,B,C,D"), estimates[-1].end
+    view.wait_for_ends(**dict.fromkeys([*LINKS, "A-D"], end))
+    (route,) = json.loads(view.ask("/estimates?link=A-D")[1])
+    true = (times[-1] - times[0])[(end - 300 <= times[-1]) & (times[-1] < end)].mean()
+    assert route["recent"]["value"] == pytest.approx(true, rel=0.04)
+    assert 'sojourn_congested{link="A-D"} 1.0' in view.ask("/metrics")[1]
+    assert "Delay over distance and time" in view.ask("/")[1]

@@ -1,0 +1,138 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streaming.errors import SojournError
+from streaming.estimate import Interval, Notice
+from streaming.routes.network import Routes
+from tests.report.support import declined
+from tests.routes.support import (
+    HOUR,
+    LINKS,
+    MONDAY,
+    drive,
+    follow,
+    jam_everywhere,
+    link_estimates,
+    peak,
+    routes_over,
+)
+
+TIMES = drive(jam_everywhere)
+ESTIMATES = link_estimates(TIMES)
+EIGHT = MONDAY + 8 * HOUR
+
+
+def at(series, end):
+    return next(each for each in series if each.end == end)
+
+
+def changed(link, when=lambda end: True, **changes):
+    return [replace(each, **changes) if each.link == link and when(each.end) else each for each in ESTIMATES]
+
+
+def test_the_recent_time_follows_a_vehicle_and_is_not_the_sum_of_the_moment():
+    errors, naive = [], []
+    for route in follow(ESTIMATES)[4:]:
+        true = (TIMES[-1] - TIMES[0])[(route.end - 300 <= TIMES[-1]) & (TIMES[-1] < route.end)].mean()
+        assert route.recent.low < true < route.recent.high
+        errors.append(route.recent.value / true - 1)
+        naive.append(sum(leg.recent.value for leg in route.legs) / true - 1)
+    assert max(map(abs, errors)) < 0.04
+    assert max(map(abs, naive)) > 0.25
+
+
+@pytest.mark.parametrize("has_curves", [True, False])
+@pytest.mark.parametrize("extra", [jam_everywhere, lambda link, time: 800 * peak(time, 6.8 + link, 0.4)])
+def test_the_distribution_keeps_jams_together_or_apart_as_they_were(extra, has_curves):
+    times = drive(extra)
+    estimates = [each if has_curves else replace(each, curve=None) for each in link_estimates(times)]
+    route = follow(estimates)[-1]
+    true = np.quantile(times[-1] - times[0], [0.1, 0.5, 0.9])
+    assert [each.value for each in route.quantiles] == pytest.approx(true, rel=0.07)
+    assert all(each.low < time < each.high for each, time in zip(route.quantiles, true, strict=True))
+    assert route.mean.value == pytest.approx((times[-1] - times[0]).mean())
+    shuffled = np.random.default_rng(0).permuted(np.diff(times, axis=0), axis=1).sum(axis=0)
+    assert np.quantile(shuffled, [0.1, 0.5, 0.9]) != pytest.approx(true, rel=0.1)
+
+
+def test_the_route_has_the_form_of_a_link():
+    route = at(follow(ESTIMATES, routes_over(dict.fromkeys(LINKS, 5000))), EIGHT)
+    assert route.to_dict().keys() > ESTIMATES[0].to_dict().keys()
+    assert (route.link, route.status, route.congested, route.free_flow) == ("A-D", "ok", True, 600)
+    assert route.inside.value == pytest.approx((TIMES[0] < EIGHT).sum() - (TIMES[-1] < EIGHT).sum())
+    assert route.speed.mean.value == pytest.approx(15000 / (TIMES[-1] - TIMES[0]).mean())
+
+
+@pytest.mark.parametrize(
+    "estimates",
+    [
+        changed("B-C", lambda end: end > EIGHT, recent=Interval()),
+        [each for each in ESTIMATES if each.link != "B-C" or each.end <= EIGHT],
+    ],
+)
+def test_a_link_without_a_figure_is_named(estimates):
+    series = follow(estimates)
+    assert at(series, EIGHT).recent.value
+    assert series[-1].recent == Interval()
+    assert series[-1].to_dict()["links_without_recent"] == ["B-C"]
+    assert series[-1].warnings[0].message.endswith("none for B-C.")
+
+
+def test_the_status_is_that_of_the_weakest_link_and_warnings_are_passed_on():
+    nothing = declined("B-C", warnings=(Notice("stuck", "A loop is stuck."),))
+    route = follow(changed("B-C", **{name: getattr(nothing, name) for name in ("status", "mean", "warnings")}))[-1]
+    assert (route.status, route.mean, route.quantiles[1].value) == ("unidentified", Interval(), None)
+    assert route.recent.value == pytest.approx(600, rel=0.02)
+    assert [each.code for each in route.warnings if "B-C" in each.message] == [
+        "link_without_distribution",
+        "link_warnings",
+    ]
+    assert follow(changed("B-C", status="mean_only"))[-1].status == "mean_only"
+
+
+def test_at_least_on_one_link_is_at_least_on_the_route():
+    route = follow(changed("C-D", recent=Interval(None, 500), mean=Interval(400, 300)))[-1]
+    assert route.recent == Interval(None, pytest.approx(500 + 0.95 * 400, rel=0.02), None)
+    assert route.mean.high is route.measures.travel_time_index.high is route.measures.delay_hours.high is None
+
+
+def test_links_may_come_one_after_another():
+    routes, series = routes_over(), []
+    for estimate in sorted(ESTIMATES, key=lambda each: each.link):
+        routes.take(estimate)
+        series += routes.due()
+    assert series == follow(ESTIMATES)
+
+
+def test_a_snapshot_resumes_exactly_and_only_over_the_same_links():
+    first, second = routes_over(half_life=3600), routes_over(half_life=3600)
+    series = follow(ESTIMATES[:60], first)
+    second.restore(first.to_bytes())
+    assert series + follow(ESTIMATES[60:], second) == follow(ESTIMATES, routes_over(half_life=3600))
+    with pytest.raises(SojournError, match="had the links A-B, B-C, C-D"):
+        Routes({"A-D": LINKS[:2]}).restore(first.to_bytes())
+
+
+def test_asking_for_the_final_estimate_changes_nothing():
+    routes = routes_over()
+    series = follow(ESTIMATES[:60], routes)
+    assert routes.final(ESTIMATES[60:63])[0].end == ESTIMATES[60].end
+    assert series + follow(ESTIMATES[60:], routes) == follow(ESTIMATES)
+
+
+def test_links_that_are_begun_afresh_are_followed_again():
+    routes = routes_over()
+    whole = follow(ESTIMATES, routes)
+    assert follow(ESTIMATES, routes) == whole
+
+
+def test_the_state_stops_growing():
+    routes, sizes = routes_over(every=1), []
+    for end in range(1, 2201):
+        follow(
+            [declined(link, end=end, departures=9 * end, recent=Interval(1 + end % 7, 1, 9)) for link in LINKS], routes
+        )
+        sizes += [len(routes.to_bytes())] * (end % 50 == 0)
+    assert max(sizes[22:]) < 1.1 * max(sizes[:22])
