@@ -69,7 +69,8 @@ def day_charts(corridor: Corridor, zone: tzinfo) -> list[Chart]:
         return []
     edges = np.linspace(0, _DAY, slots + 1)
     weekend = np.array([is_dated and date.fromordinal(day).weekday() >= 5 for day in numbers.tolist()])
-    names = [f"{date.fromordinal(day):%a %b %d}" if is_dated else f"day {day + 1}" for day in numbers.tolist()]
+    form = "%a %d" if np.ptp(numbers) < 28 else "%b %d"
+    names = [f"{date.fromordinal(day):{form}}" if is_dated else f"day {day + 1}" for day in numbers.tolist()]
     slowdown = grid / corridor.free_flow.sum()
     return [_typical_day(edges, grid, weekend), _day_map(edges, slowdown[-_MOST_DAYS:], names[-_MOST_DAYS:])]
 

@@ -30,7 +30,7 @@ def around(value):
     return float(value), 0.95 * float(value), 1.05 * float(value)
 
 
-def link_estimates(times, every=300):
+def link_estimates(times, every=300, until=None):
     """In the order of time. The pooled figures are those of the whole log throughout."""
     estimates, shares = [], np.linspace(0, 1, 201)
     first = (times.min() // every + 1) * every
@@ -45,7 +45,7 @@ def link_estimates(times, every=300):
             curve=Curve(x, shares, np.interp(x, 1.05 * x, shares), np.interp(x, 0.95 * x, shares)),
             free_flow=200.0,
         )
-        for end in np.arange(first, times[0].max(), every).tolist():
+        for end in np.arange(first, until or times[0].max(), every).tolist():
             ended = trips[(end - every <= leave) & (leave < end)]
             estimates.append(
                 replace(

@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 
+from connectors import pace
 from tests.report.support import FIFO, write_csv
 
 STATIONS = ("--stations", "r1,r2,r3")
@@ -34,8 +35,9 @@ def replay(sojourn, tmp_path):
     return run
 
 
-def test_a_chain_of_routers_is_a_route_without_every(replay):
-    estimates = replay(*STATIONS, rows=ROWS).estimates
+def test_a_chain_of_routers_is_a_route_without_every(replay, monkeypatch):
+    monkeypatch.setattr(pace, "_ESTIMATES", 12)
+    estimates = replay(*STATIONS).estimates
     assert [each["link"] for each in estimates] == ["r1-r2", "r2-r3", "r1-r3"]
     true = np.quantile(TIMES[-1] - TIMES[0], [0.1, 0.5, 0.9])
     assert [each["value"] for each in estimates[-1]["quantiles"]] == pytest.approx(true, rel=0.12)
@@ -43,7 +45,7 @@ def test_a_chain_of_routers_is_a_route_without_every(replay):
 
 
 def test_logs_added_one_at_a_time_give_the_route_of_the_whole(replay, tmp_path):
-    options = (*STATIONS, "--every", "10", "--half-life", "30")
+    options = (*STATIONS, "--every", "15", "--half-life", "30")
     whole = replay(*options).estimates[-1]
     replay(*options, "--state", tmp_path / "state", rows=ROWS[:9000])
     assert replay(*options, "--state", tmp_path / "state", rows=ROWS[9000:]).estimates[-1] == whole

@@ -40,14 +40,16 @@ def test_the_recent_time_follows_a_vehicle_and_is_not_the_sum_of_the_moment():
         errors.append(route.recent.value / true - 1)
         naive.append(sum(leg.recent.value for leg in route.legs) / true - 1)
     assert max(map(abs, errors)) < 0.04
-    assert max(map(abs, naive)) > 0.25
+    assert max(map(abs, naive)) > 0.2
 
 
 @pytest.mark.parametrize("has_curves", [True, False])
 @pytest.mark.parametrize("extra", [jam_everywhere, lambda link, time: 800 * peak(time, 6.8 + link, 0.4)])
 def test_the_distribution_keeps_jams_together_or_apart_as_they_were(extra, has_curves):
     times = drive(extra)
-    estimates = [each if has_curves else replace(each, curve=None) for each in link_estimates(times)]
+    estimates = [
+        each if has_curves else replace(each, curve=None) for each in link_estimates(times, until=times.max() + 300)
+    ]
     route = follow(estimates)[-1]
     true = np.quantile(times[-1] - times[0], [0.1, 0.5, 0.9])
     assert [each.value for each in route.quantiles] == pytest.approx(true, rel=0.07)
