@@ -1,11 +1,12 @@
 """The charts of a route: delay over distance and time, and its days."""
 
 import math
+from dataclasses import replace
 from datetime import date, datetime, tzinfo
 
 import numpy as np
 
-from connectors.report.chart import HEIGHT, Axis, Chart, duration_axis, number_axis
+from connectors.report.chart import HEIGHT, WIDE, WIDTH, Axis, Chart, duration_axis, number_axis, time_axis
 from streaming.arrays import Floats, Ints
 from streaming.routes.corridor import QUEUED, Corridor
 from streaming.units import is_date
@@ -22,6 +23,7 @@ _UNBOUNDED, _UNKNOWN = len(_LEGEND) - 2, len(_LEGEND) - 1
 _ROW, _TALLEST = 26, 440  # of a map, in the picture's units
 _DAY, _HOUR = 86400, 3600
 _FINEST_SLOT, _COARSEST_SLOT = 300, 3 * _HOUR
+_FEWEST_CLOSE_UP = 16  # estimates
 _MOST_DAYS = 366  # on the map of days: the latest
 _HOURS = Axis(0, _DAY, "time of day", tuple((hour * _HOUR, f"{hour:02}:00") for hour in range(0, 25, 3)))
 
@@ -50,6 +52,15 @@ def delay_map(corridor: Corridor, time: Axis, width: int) -> Chart:
     chart.cells(edges.clip(time.low, time.high), places, classes, _LEGEND)
     chart.name_rows(places, [leg.link for leg in corridor.legs])
     return chart
+
+
+def close_ups(corridor: Corridor, zone: tzinfo) -> list[Chart]:
+    """The worst jam, if it is too small a part of the map for its waves to show: across the page, and for a phone."""
+    jam = corridor.worst_jam()
+    if jam is None or not _FEWEST_CLOSE_UP <= len(jam.end) < len(corridor.end) / 3:
+        return []
+    axis = time_axis(jam.start[0], jam.end[-1], zone)
+    return [replace(delay_map(jam, axis, width), title="The worst jam, close up") for width in (WIDE, WIDTH)]
 
 
 def day_charts(corridor: Corridor, zone: tzinfo) -> list[Chart]:

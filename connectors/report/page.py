@@ -60,6 +60,9 @@ class LinkView:
             for width in (chart.WIDE, chart.WIDTH)
         ]
 
+    def close_ups(self, zone: tzinfo) -> list[chart.Chart]:
+        return corridor_plots.close_ups(self.corridor, zone) if self.corridor else []
+
     def day_charts(self, zone: tzinfo) -> list[chart.Chart]:
         return corridor_plots.day_charts(self.corridor, zone) if self.corridor else []
 

@@ -1,7 +1,7 @@
 """A route's history on a grid of time and links, and the bottlenecks that it shows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from streaming.routes.following import level
 from streaming.routes.measures import HOUR
 
 QUEUED = 1.5  # times the free-flow time, from which a link belongs to a queue even if it is not sure to be congested
+_LEAST_SHARE = 0.01  # of the delay in queues, for a bottleneck to be listed
 
 
 def extend(records: list[Floats], estimate: RouteEstimate) -> None:
@@ -70,9 +71,7 @@ class Corridor:
 
     def bottlenecks(self) -> list[Bottleneck]:
         """By their delay, the greatest first. A queue is a run of slow links, and its head the last of them."""
-        free_flow, size = self.free_flow, len(self.legs)
-        queued = self.congested | (self.seconds >= QUEUED * free_flow)
-        hours = np.nan_to_num((self.seconds - free_flow).clip(0)) * self.trips / HOUR
+        (queued, hours), size = self._queues(), len(self.legs)
         heads = np.full((len(self.end), size + 1), -1)
         for link in reversed(range(size)):
             heads[:, link] = np.where(queued[:, link], np.maximum(heads[:, link + 1], link), -1)
@@ -90,4 +89,25 @@ class Corridor:
                     float(self.end[np.where(behind[:, head], delay, -1).argmax()]),
                 )
             )
+        least = _LEAST_SHARE * sum(each.delay_hours for each in found)
+        found = [each for each in found if each.delay_hours >= least or each.is_at_least]
         return sorted(found, key=lambda each: -each.delay_hours)
+
+    def worst_jam(self) -> "Corridor | None":
+        """The unbroken spell of queues that cost most, with a little of the time before and after it."""
+        queued, hours = self._queues()
+        spells = np.flatnonzero(np.diff(queued.any(axis=1), prepend=False, append=False)).reshape(-1, 2)
+        if not len(spells):
+            return None
+        totals = np.r_[0, (hours * queued).sum(axis=1).cumsum()]
+        first, last = spells[np.diff(totals[spells]).argmax()].tolist()
+        margin = (last - first) // 10 + 2
+        rows = slice(max(first - margin, 0), last + margin)
+        legs = tuple(replace(leg, free_flow=time) for leg, time in zip(self.legs, self.free_flow.tolist(), strict=True))
+        return Corridor(legs, *(getattr(self, each.name)[rows] for each in fields(self)[1:]))
+
+    def _queues(self) -> tuple[Flags, Floats]:
+        """Whether each link was in a queue, and its vehicle-hours of delay."""
+        free_flow = self.free_flow
+        hours = np.nan_to_num((self.seconds - free_flow).clip(0)) * self.trips / HOUR
+        return self.congested | (self.seconds >= QUEUED * free_flow), hours

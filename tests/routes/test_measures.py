@@ -76,6 +76,9 @@ def test_a_queue_s_delay_is_put_down_to_its_head():
     for route in follow(link_estimates(times)):
         extend(records, route)
     first, second = Corridor.of(route.legs, records).bottlenecks()
+    jam = Corridor.of(route.legs, records).worst_jam()
+    assert 6 < (jam.start[0] - MONDAY) / HOUR < 6.6
+    assert 8 < (jam.end[-1] - MONDAY) / HOUR < 8.7
     hours = (np.diff(times, axis=0) - 200).sum(axis=1) / HOUR
     assert (first.link, first.reach, second.link, second.reach) == ("C-D", "B-C", "A-B", "A-B")
     assert [first.delay_hours, second.delay_hours] == pytest.approx([hours[1:].sum(), hours[0]], rel=0.06)
