@@ -75,7 +75,8 @@ def test_a_historical_log(walk, tmp_path):
 def test_a_corridor(walk, tmp_path):
     printed = walk("walk-corridor.md")
     assert printed.count("A-E  ok  route") == 1
-    assert medians(printed, "s") == [pytest.approx(505, rel=0.1)]  # as the simulation's vehicles took
+    seconds = medians(printed, "s") + [60 * minutes for minutes in medians(printed, "min")]
+    assert seconds == [pytest.approx(505, rel=0.1)]  # as the simulation's vehicles took
     report = (tmp_path / "corridor.html").read_text("utf-8")
     assert "distance (km)" in report
     assert re.search(r'class="bottlenecks">.*?<td>1<th.*?>([A-E-]+)</span>', report, re.S)[1] == "D-E"

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import UTC
 from functools import reduce
 
+import numpy as np
 import pytest
 
 from connectors.report.latest import LatestEstimates
@@ -27,6 +28,21 @@ def shares(chart, style):
     )
     width, height = area[2], area[1]
     return box[0] / width, (box[0] + box[2]) / width, 1 - (box[1] + box[3]) / height, 1 - box[1] / height
+
+
+def show(page, estimates, routes):
+    series, records = follow([replace(each, status="mean_only") for each in estimates], routes), []
+    for each in series:
+        extend(records, each)
+    view = LinkView(series[-1], None, reduce(Series.including, series, Series()), records=records)
+    page.set_content("".join(report_page([view], UTC)))
+
+
+def test_a_short_jam_in_a_long_log_is_shown_close_up(page):
+    times = drive(lambda link, time: (link == 0) * 900 * peak(time, 8), hours=12, gap=20)
+    show(page, link_estimates(times), routes_over())
+    widths = [np.diff(shares(page.locator(f".{name}.wide"), "heat3")[:2])[0] for name in ("map", "close-up")]
+    assert widths[0] < 0.2 < 0.6 < widths[1]
 
 
 def test_the_report_of_a_corridor_opens_with_its_map_and_ranks_its_bottleneck(report, page, pytestconfig):
@@ -53,11 +69,7 @@ def test_a_week_has_a_typical_day_and_a_map_of_days(page):
 
     estimates = link_estimates(drive(extra, MONDAY, hours=7 * 24, gap=60), every=1800)
     routes = routes_over({"A-B": 1000, "B-C": 1000, "C-D": 6000}, every=1800)
-    series, records = follow([replace(each, status="mean_only") for each in estimates], routes), []
-    for each in series:
-        extend(records, each)
-    view = LinkView(series[-1], None, reduce(Series.including, series, Series()), records=records)
-    page.set_content("".join(report_page([view], UTC)))
+    show(page, estimates, routes)
     assert shares(page.locator(".map.wide"), "heat5")[2:] == pytest.approx((0.25, 1))
     left, right, bottom, top = shares(figure(page, "Each day"), "heat4")
     assert (bottom, top) == pytest.approx((5 / 7, 6 / 7), abs=0.01)  # Tuesday
