@@ -91,9 +91,8 @@ class Replay:
         if (links := self._network.routes.get(link)) is None:
             return self._overrides.get(link, self._settings)
         # The general free-flow time is the route's only where its links do not inherit it.
-        free_flow = (
-            None if self.settings_for(links[0]).free_flow == self._settings.free_flow else self._settings.free_flow
-        )
+        is_inherited = any(self.settings_for(each).free_flow == self._settings.free_flow for each in links)
+        free_flow = None if is_inherited else self._settings.free_flow
         every = max(self.settings_for(each).every or 0 for each in links) or None
         timezone = self._settings.timezone or self._log.options.timezone
         return replace(self._settings, free_flow=free_flow, every=every, timezone=timezone)
@@ -127,6 +126,8 @@ class Replay:
         self._sink.measure_with(self._routes)
         self._sink.finish(self._final, self._links.trackers)
         if self._state:  # last, so that a run which fails can simply be repeated
+            # Other links are measured only in runs that have a report, so their measures would have holes.
+            self._routes.forget([link for link in self._links.trackers if not self._is_road(link)])
             self._state.save(self._links, self._routes)
         return self._final
 
@@ -144,7 +145,7 @@ class Replay:
         for route, links in self._network.routes.items():
             own = {link: length for link in links if (length := self.settings_for(link).length)}
             lengths |= own
-            if self._settings.length and len(own) < len(links):
+            if self._settings.length and own.keys() <= self._network.lengths.keys():
                 lengths[route] = self._settings.length
         return lengths | dict(self._network.lengths)
 

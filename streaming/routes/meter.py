@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from statistics import median
 
-from streaming.estimate import Estimate
+from streaming.estimate import Estimate, Interval
 from streaming.period import Period, find_zone
 from streaming.routes.estimates import Measures
 from streaming.routes.following import SpanMean
@@ -39,6 +39,8 @@ class Meter:
             return
         if len(self.ends) == 1 and estimate.start is not None and estimate.start >= estimate.end - span:
             trips = estimate.departures
+        elif len(self.ends) == 1:  # the link was resumed from a snapshot without measures
+            self.delay.add(Interval(), estimate.departures)
         self.lottr.add(SpanMean(estimate.end - span, estimate.end, estimate.recent), trips, find_zone(timezone))
         if is_in_period(estimate.end - span / 2 - (estimate.recent.value or 0), settings):
             self.delay.add(estimate.recent, trips)

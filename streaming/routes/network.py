@@ -105,6 +105,11 @@ class Routes:
         spans = {link: span for link in known if (span := self._meters[link].span(self._settings_for(link)))}
         return [route.final(known, spans) for route in self._routes.values()]
 
+    def forget(self, links: Sequence[str]) -> None:
+        """Drop what has been measured on these links."""
+        for link in links:
+            self._meters.pop(link, None)
+
     def to_bytes(self) -> bytes:
         """A snapshot. Call `due(0)` first: estimates that still wait are not in it."""
         states = {name: route.state for name, route in self._routes.items()}

@@ -62,6 +62,14 @@ def test_the_measures_are_in_the_output_file_and_length_and_free_flow_are_the_ro
     assert 0 < float(link["delay_hours"]) < float(route["delay_hours"])
 
 
+def test_the_length_is_the_route_s_even_where_its_links_have_their_own(replay, tmp_path):
+    (tmp_path / "links.toml").write_text("[links]\nr1-r2.length = 10\nr2-r3.length = 30\n")
+    options = (*STATIONS, "--every", "100", "--settings", tmp_path / "links.toml")
+    for length, more in ((40, ()), (50, ("--length", "50m"))):
+        route = replay(*options, *more, rows=ROWS[:3000]).estimates[-1]
+        assert route["speed"]["mean"]["value"] * route["mean"]["value"] == pytest.approx(length)
+
+
 def test_a_station_that_is_not_in_the_log_leaves_the_route_without_figures(replay):
     route = replay("--stations", "r1,r2,r8,r9", "--every", "20").estimates[-1]
     assert (route["link"], route["mean"]["value"], route["recent"]["value"]) == ("r1-r9", None, None)

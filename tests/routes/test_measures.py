@@ -56,6 +56,13 @@ def test_delay_is_the_time_beyond_free_flow_in_the_period():
     assert measures_of(means).travel_time_index.value == pytest.approx(80 / 60)
 
 
+def test_delay_that_was_not_measured_from_the_start_is_a_lower_limit():
+    routes = routes_over()
+    for end, departures in ((3600, 1000), (3900, 1100)):
+        link = routes.take(uniform(end=end, departures=departures, recent=Interval(96, 96, 96), free_flow=60.0))
+    assert link.measures.delay_hours == Interval(1, 1, None)
+
+
 def test_without_a_series_delay_comes_from_the_mean_of_all_trips_only():
     link = uniform(free_flow=60.0)
     assert routes_over().measured(link).measures.delay_hours.value == pytest.approx(1190 * 20 / 3600)

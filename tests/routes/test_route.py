@@ -1,12 +1,18 @@
+import json
+import random
 from dataclasses import replace
+from datetime import UTC
 
 import numpy as np
 import pytest
 
+from connectors.report.latest import LatestEstimates
+from connectors.report.live import LiveView
+from connectors.report.page import live_page
 from streaming.errors import SojournError
-from streaming.estimate import Interval, Notice
+from streaming.estimate import Interval, Notice, Quantile
 from streaming.routes.network import Routes
-from tests.report.support import declined
+from tests.report.support import declined, message, uniform
 from tests.routes.support import (
     HOUR,
     LINKS,
@@ -138,3 +144,30 @@ def test_the_state_stops_growing():
         )
         sizes += [len(routes.to_bytes())] * (end % 50 == 0)
     assert max(sizes[22:]) < 1.1 * max(sizes[:22])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_route_and_its_page_can_be_made_of_any_figures_that_a_topic_may_hold(seed):
+    choose = random.Random(seed).choice
+
+    def numbers():
+        return [choose([None, 0.0, -5.0, 1e-300, 9e18, *[3.0, 80.0] * 8]) for _ in range(3)]
+
+    view, routes = LiveView("0"), Routes({"A-C": LINKS[:2]})
+    latest = LatestEstimates(view, pytest.fail, stale_after=900, max_links=9, routes=routes)
+    for step in range(30):
+        for link in LINKS[:2]:
+            estimate = uniform(
+                link,
+                start=choose([None, *[0.0] * 20]),
+                end=choose([None, 0.0, -4e9, *[MONDAY + 6 * HOUR + 300.0 * step] * 40]),
+                departures=choose([0, -3, 2**62, *[10 * step] * 9]),
+                quantiles=tuple(Quantile(choose([p, p, p, 0.5, 0, 7]), *numbers()) for p in (0.1, 0.5, 0.9)),
+                free_flow=numbers()[0],
+                congested=choose([True, False, None]),
+                **{name: Interval(*numbers()) for name in ("mean", "recent", "inside")},
+            )
+            latest.take(None, message(estimate), partition=0, offset=0, sent=0)
+        latest.mark_stale(0)
+    assert "route over 2 links" in live_page(list(view._views.values()), UTC, problem=None)
+    assert json.dumps(view._views["A-C"].estimate.to_dict(), allow_nan=False)
