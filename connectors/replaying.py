@@ -11,6 +11,7 @@ from streaming.errors import SojournError
 from streaming.estimate import Estimate
 from streaming.events import Events
 from streaming.links import Links
+from streaming.routes.ends import with_ends
 from streaming.routes.network import Routes
 from streaming.settings import Settings
 from streaming.tracker import Tracker
@@ -80,6 +81,7 @@ class Replay:
         # A route needs periodic estimates of its links. Those that nobody asked for are not written.
         on_routes = {link for links in network.routes.values() for link in links}
         self._unasked = {link for link in on_routes if not self.settings_for(link).every}
+        self._with_ends = {name: links for name, links in network.routes.items() if len(links) > 1}
         self._needs_pace = bool(self._unasked)
         self._has_series = self.is_periodic or self._needs_pace
         self._piece = SMALLEST_PIECE if self._has_series else LARGEST_PIECE
@@ -114,9 +116,11 @@ class Replay:
                 self._links.count_invalid(link, rows)
         self._write(self._links.catch_up(), patience=0)
         links = [self._as_asked(each) for each in self._links.estimates()]
-        if shared := next((each.link for each in links if self._routes.is_route(each.link)), None):
-            raise SojournError(f"{shared!r} is the name of both a route and a link of the log: rename the route")
-        measured = [self._routes.measured(each) if self._is_road(each.link) else each for each in links]
+        measured = [
+            self._routes.measured(each) if self._is_road(each.link) else each
+            for each in links
+            if not self._routes.is_route(each.link)
+        ]
         self._final = self._with_doubts([*measured, *self._routes.final(links)])
 
     def finish(self) -> list[Estimate]:
@@ -132,8 +136,11 @@ class Replay:
         return self._final
 
     def _start(self) -> None:
-        self._routes = Routes(self._network.routes, self._lengths(), self.settings_for, self._log.options.timezone)
-        given = self._settings, self._overrides
+        self._routes = Routes(
+            self._network.routes, self._lengths(), self.settings_for, self._log.options.timezone, self._with_ends
+        )
+        ends = {name: replace(self.settings_for(name), length=None, free_flow=None) for name in self._with_ends}
+        given = self._settings, self._overrides | ends
         self._links = self._state.restore(*given, self._routes) if self._state else Links(*given)
         self._rows = self._sketched_at = 0
         self._sketches, self._sketch_seconds = MOST_SKETCHES, 0.0
@@ -163,6 +170,8 @@ class Replay:
         return bool(settings.length or settings.free_flow) or self._routes.is_on_route(link)
 
     def _take(self, events: Events) -> None:
+        if events.link and (shared := self._network.routes.keys() & events.link.names):
+            raise SojournError(f"{min(shared)!r} is the name of both a route and a link of the log: rename the route")
         if self._state:
             self._state.admit(events, self._links)
         if self._wants_sketches(events):
@@ -177,6 +186,7 @@ class Replay:
     def _feed(self, events: Events) -> None:
         """In pieces that make few estimates due, so that a dense series is printed as it goes and never piles up."""
         self._rows += len(events)
+        events = with_ends(events, self._with_ends)
         while len(events):
             due = self._links.feed(events[: self._piece])
             events = events[self._piece :]
@@ -188,7 +198,8 @@ class Replay:
         estimates: list[Estimate] = []
         for each in due:
             measured = self._routes.take(each) if self._is_road(each.link) or self._sink.plots else each
-            estimates.append(measured if self._is_road(each.link) else each)
+            if not self._routes.is_route(each.link):  # the estimate of a route's ends only serves the route
+                estimates.append(measured if self._is_road(each.link) else each)
         if routes := self._routes.due(patience):
             estimates = sorted([*estimates, *routes], key=lambda each: each.end or 0)
         if unasked := [each for each in estimates if self._is_unasked(each.link)]:

@@ -1,7 +1,7 @@
 """All the routes and road measures of a stream of links' estimates."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from streaming import snapshot
@@ -34,6 +34,8 @@ class Routes:
         Gives the settings of a link or route by its name. None if they are not known, as for a topic's estimates.
     timezone
         For the hours of the Level of Travel Time Reliability, where the settings give none.
+    with_ends
+        The routes whose two ends are also estimated as one link, which has the route's name.
 
     Examples
     --------
@@ -56,17 +58,20 @@ class Routes:
         lengths: Mapping[str, float] | None = None,
         settings_for: Callable[[str], Settings] | None = None,
         timezone: str | None = None,
+        with_ends: Collection[str] = (),
     ) -> None:
         self._settings_for: Callable[[str], Settings | None] = settings_for or (lambda name: None)
         self._timezone = timezone
         self._meters: dict[str, Meter] = defaultdict(Meter)
         self._routes = {
-            name: RouteTracker(name, links, lengths or {}, self._settings_for(name) or Settings(timezone=timezone))
+            name: RouteTracker(
+                name, links, lengths or {}, self._settings_for(name) or Settings(timezone=timezone), name in with_ends
+            )
             for name, links in routes.items()
         }
         self._over: dict[str, list[RouteTracker]] = {}
         for route in self._routes.values():
-            for link in route.links:
+            for link in (*route.links, route.name):
                 self._over.setdefault(link, []).append(route)
         self._waiting: dict[str, RouteTracker] = {}  # the routes that have estimates of links to work through
 

@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass, field, replace
 from streaming.estimate import Dropped, Estimate, Finding, Interval, Notice, Status
 from streaming.period import find_zone
 from streaming.reliability import figures
+from streaming.routes.ends import checked
 from streaming.routes.estimates import Leg, MeasuredEstimate, Measures, RouteEstimate
 from streaming.routes.following import SpanMean, follow, level, total
 from streaming.routes.measures import LottrTally, travel_time_index
@@ -18,6 +19,11 @@ MOST_WAITING = 4096  # estimates of one link, while another link is behind
 _FEWEST_MEANS, _MOST_MEANS = 16, 4096  # of a link, kept to look back through
 _LOOK_BACK = 4  # times the route's latest time
 _MOST_NAMED = 8
+_ENDS_DISAGREE = Notice(
+    "ends_disagree",
+    "The counts at the route's two ends do not bear out its links' times, so `recent` follows the ends. "
+    "A station between them may miscount, and its links' figures may be wrong.",
+)
 
 
 @dataclass
@@ -36,8 +42,11 @@ class RouteState:
 class RouteTracker:
     """Takes the estimates of a route's links, and gives the route's. `Routes` is its public face."""
 
-    def __init__(self, name: str, links: Sequence[str], lengths: Mapping[str, float], settings: Settings) -> None:
+    def __init__(
+        self, name: str, links: Sequence[str], lengths: Mapping[str, float], settings: Settings, has_ends: bool
+    ) -> None:
         self.name, self.links = name, tuple(links)
+        self._sources = (*links, name) if has_ends else self.links  # of the estimates that it takes
         self._lengths = [lengths.get(link) for link in links]
         summed = sum(filter(None, self._lengths)) if all(self._lengths) else None
         self.settings = replace(settings, length=lengths.get(name) or summed)
@@ -62,10 +71,10 @@ class RouteTracker:
         """At each time that all links have reached, or that one has left `patience` estimates behind."""
         while heads := [queue[0][0] for queue in self._waiting.values() if queue]:
             end = min(heads)
-            is_reached = len(self._reached) == len(self.links) and min(self._reached.values()) >= end
+            is_reached = len(self._reached) == len(self._sources) and min(self._reached.values()) >= end
             if not is_reached and max(map(len, self._waiting.values())) <= patience:
                 return
-            for link, means in zip(self.links, self.state.means, strict=True):
+            for link, means in zip(self._sources, [*self.state.means, []], strict=False):
                 while (queue := self._waiting[link]) and queue[0][0] <= end:
                     self._latest[link] = queue.popleft()[1]
                     means += self._mean_of(self._latest[link])
@@ -74,7 +83,7 @@ class RouteTracker:
 
     def final(self, estimates: Mapping[str, MeasuredEstimate], spans: Mapping[str, float]) -> RouteEstimate:
         """From the links' final estimates, which are not kept."""
-        known = {link: estimates[link] for link in self.links if link in estimates}
+        known = {link: estimates[link] for link in self._sources if link in estimates}
         self._spans |= {link: spans[link] for link in known if link in spans}
         means = [
             [*earlier, *self._mean_of(known[link])] if link in known else earlier
@@ -85,7 +94,7 @@ class RouteTracker:
 
     def _start(self) -> None:
         self.state = RouteState(list(self.links), [[] for _ in self.links], [None] * len(self.links))
-        self._waiting: dict[str, deque[tuple[float, MeasuredEstimate]]] = {link: deque() for link in self.links}
+        self._waiting: dict[str, deque[tuple[float, MeasuredEstimate]]] = {link: deque() for link in self._sources}
         self._reached: dict[str, float] = {}
         self._spans: dict[str, float] = {}
         self._latest: dict[str, MeasuredEstimate] = {}
@@ -102,7 +111,9 @@ class RouteTracker:
         state, span = self.state, max(self._spans.values(), default=None)
         links = [known.get(link) for link in self.links]
         times = [Interval()] * len(links) if end is None else follow(means, end, span or LONGEST)
-        recent = total(times)
+        ends = known.get(self.name)
+        direct = ends.recent if ends and end is not None and _is_current(ends, end, span) else Interval()
+        recent = checked(summed := total(times), direct)
         # A link that has fallen silent says nothing about now.
         current = [each if each and end is not None and _is_current(each, end, span) else None for each in links]
         legs = tuple(map(_leg, self.links, self._lengths, links, current, state.departures))
@@ -128,7 +139,7 @@ class RouteTracker:
             finding,
             recent=recent,
             inside=total([each.inside if each else Interval() for each in current]),
-            congested=True if any(flags) else None if None in flags else False,
+            congested=None if recent != summed else True if any(flags) else None if None in flags else False,
             windows=min((each.windows for each in present), default=0),
         )
         without = tuple(link for link, time in zip(self.links, times, strict=True) if time.low is None)
@@ -139,7 +150,7 @@ class RouteTracker:
             end=end,
             arrivals=links[0].arrivals if links[0] else 0,
             departures=links[-1].departures if links[-1] else 0,
-            warnings=(*_on_recent(without), *doubts, *_on_warnings(present)),
+            warnings=(*_on_recent(without), *[_ENDS_DISAGREE] * (recent != summed), *doubts, *_on_warnings(present)),
             dropped=Dropped(*map(sum, zip(*(astuple(each.dropped) for each in present), strict=True))),
             legs=legs,
             span=span,

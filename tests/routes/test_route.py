@@ -171,3 +171,15 @@ def test_a_route_and_its_page_can_be_made_of_any_figures_that_a_topic_may_hold(s
         latest.mark_stale(0)
     assert "route over 2 links" in live_page(list(view._views.values()), UTC, problem=None)
     assert json.dumps(view._views["A-C"].estimate.to_dict(), allow_nan=False)
+
+
+def test_a_false_queue_on_one_link_is_overruled_by_the_route_s_ends():
+    routes = Routes({"A-D": LINKS}, with_ends=["A-D"])
+    for link, recent in (("A-B", (200, 190, 210)), ("B-C", (900, 500, 1400)), ("C-D", (200, 190, 210))):
+        routes.take(uniform(link, recent=Interval(*recent), congested=link == "B-C"))
+    assert routes.due() == []
+    routes.take(uniform("A-D", recent=Interval(610, 560, 660)))
+    (route,) = routes.due()
+    assert (route.recent.value, route.recent.low, route.congested) == (610, 560, None)
+    assert route.recent.high > 1700
+    assert [each.code for each in route.warnings] == ["ends_disagree"]
