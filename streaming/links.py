@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from streaming import snapshot
 from streaming.arrays import Ints
 from streaming.columns import events_from_columns
-from streaming.errors import SojournError
+from streaming.errors import SojournError, naming_keywords
 from streaming.estimate import Dropped, Estimate, Notice
 from streaming.events import DEFAULT_LINK, Events, Labels, concatenate
 from streaming.limits import MAX_LINKS
@@ -63,6 +63,7 @@ class Links:
     (['east', 'west'], 1)
     """
 
+    @naming_keywords()
     def __init__(
         self, settings: Settings | None = None, overrides: Mapping[str, Settings] | None = None, *, strict: bool = True
     ) -> None:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from streaming import snapshot
 from streaming.columns import KIND_WORDS, events_from_columns
-from streaming.errors import SojournError
+from streaming.decision.lateness import unless_out_of_order
+from streaming.errors import SojournError, naming_keywords
 from streaming.estimate import Dropped, Estimate
 from streaming.events import DEFAULT_LINK, Events
 from streaming.history import History
-from streaming.lateness import unless_out_of_order
 from streaming.limits import MAX_DETECTORS, MAX_NAME, MAX_TIME
 from streaming.ordering import CHECKPOINT
 from streaming.pipeline import Pipeline, Progress
@@ -67,6 +67,7 @@ class Tracker:
     ('ok', 2000, 40)
     """
 
+    @naming_keywords()
     def __init__(self, settings: Settings | None = None, link: str = DEFAULT_LINK, *, strict: bool = True) -> None:
         if not isinstance(link, str) or not 0 < len(link) <= MAX_NAME:
             raise SojournError(f"a link's name must be text of 1 to {MAX_NAME} characters, not {link!r:.60}")
@@ -215,6 +216,7 @@ class Tracker:
         """Count records of this link that could not be read."""
         self._pipeline.progress.account.invalid += count
 
+    @naming_keywords()
     def estimate(self) -> Estimate:
         """What all the records so far tell. Asking changes no later answer.
 
@@ -356,6 +358,7 @@ class Tracker:
             detectors.append(name)
         return detectors.index(name)
 
+    @naming_keywords()
     def _drain(self) -> list[Estimate]:
         self._gather_singles()
         pieces, self._pieces, self._gathered = self._pieces, [], 0

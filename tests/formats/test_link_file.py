@@ -87,7 +87,7 @@ def test_detectors_that_match_nothing_are_reported(tmp_path):
         ("[links.a]\narrivals = ['x']", "both arrivals and departures"),
         ("[links.a]\narrivals = [1.5]\ndepartures = [2]", "a name or a list of names"),
         ("[links.a]\nlength = 'far'", "not a length"),
-        ("[links.a]\nmax_delay = -1", "link 'a': --max-delay must"),
+        ("[links.a]\nmax_delay = -1", "link 'a': max_delay must"),
         ("[links.a]\nquantiles = 0.5", "must be a list"),
         ("[[links]]\nname = 'a'", "must be a table"),
         ("[input]\ntimezone = 'Mars'", "not a time zone"),

@@ -99,9 +99,9 @@ def test_the_first_replication_sets_a_window_that_is_not_given():
 @pytest.mark.parametrize(
     ("replications", "options", "message"),
     [
-        (None, {}, "needs --window"),
-        (2, {"window": 6, "period": "07:00-09:00"}, "--period needs dates"),
-        (2, {"rate": "constant:5000"}, "give --window"),
+        (None, {}, "needs `window`"),
+        (2, {"window": 6, "period": "07:00-09:00"}, "period needs dates"),
+        (2, {"rate": "constant:5000"}, "give `window`"),
     ],
 )
 def test_windows_that_cannot_be_cut_are_refused(replications, options, message):
