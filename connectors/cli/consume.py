@@ -56,6 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     with ExitStack() as stack:
         outputs = stack.enter_context(outputs_from(arguments))
+        outputs.every = lambda link: service.overrides.get(link, service.settings).every
         view = None
         if arguments.listen is not None:
             from connectors.kafka.monitoring import WorkerView
