@@ -111,7 +111,8 @@ class RouteTracker:
         state, span = self.state, max(self._spans.values(), default=None)
         links = [known.get(link) for link in self.links]
         times = [Interval()] * len(links) if end is None else follow(means, end, span or LONGEST)
-        ends = known.get(self.name)
+        # The ends have only counts, which cannot correct times that come from speeds.
+        ends = None if any(map(_is_from_speeds, links)) else known.get(self.name)
         direct = ends.recent if ends and end is not None and _is_current(ends, end, span) else Interval()
         recent = checked(summed := total(times), direct)
         # A link that has fallen silent says nothing about now.
@@ -177,6 +178,10 @@ class RouteTracker:
         for means in self.state.means:
             while len(means) > _MOST_MEANS or (len(means) > _FEWEST_MEANS and means[0].end < before):
                 del means[0]
+
+
+def _is_from_speeds(link: Estimate | None) -> bool:
+    return link is not None and any(each.code == "from_speeds" for each in link.warnings)
 
 
 def _is_current(link: Estimate, end: float, span: float | None) -> bool:

@@ -183,3 +183,10 @@ def test_a_false_queue_on_one_link_is_overruled_by_the_route_s_ends():
     assert (route.recent.value, route.recent.low, route.congested) == (610, 560, None)
     assert route.recent.high > 1700
     assert [each.code for each in route.warnings] == ["ends_disagree"]
+
+
+def test_the_ends_do_not_overrule_links_whose_times_come_from_speeds():
+    routes = Routes({"A-D": LINKS}, with_ends=["A-D"])
+    slow = [uniform(link, recent=Interval(400, 200, 800), warnings=(Notice("from_speeds", ""),)) for link in LINKS]
+    (route,) = follow([*slow, uniform("A-D", recent=Interval(610, 560, 660))], routes)
+    assert route.recent.value == pytest.approx(1200)
