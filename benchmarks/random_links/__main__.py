@@ -65,7 +65,7 @@ def judge(seed: int) -> Outcome:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--first", type=int, default=100_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=200_000, help="the first seed")
     parser.add_argument("--links", type=int, default=500)
     arguments = parser.parse_args()
     with ProcessPoolExecutor() as pool:

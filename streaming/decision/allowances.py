@@ -53,8 +53,10 @@ def with_all_errors(fit: SpectralFit, tail: TailEvidence | None) -> Distribution
     thin = min(unseen / 2, at.MOST_TAIL)
     trips = _with_room_above(trips, thin, fit.bound).widened(0, thin)
     # Where arrivals follow departures too, as with feedback, a small late hump may be the next round's trips.
-    if fit.backward_score > at.FEEDBACK_SCORE:
-        trips = _with_room_below(trips, 0, at.FEEDBACK_SHARE).widened(0, at.FEEDBACK_SHARE / 2)
+    # And departures with less noise than the fitted trips would give them show that those are spread too widely.
+    unreal = max(at.FEEDBACK_SHARE * (fit.backward_score > at.FEEDBACK_SCORE), -at.UNREAL_PER_NOISE * fit.excess_noise)
+    if unreal := min(unreal, 0.5):
+        trips = _with_room_below(trips, 0, unreal).widened(0, unreal / 2)
     if trips.spread > at.WIDE:  # the quickest trips pass for a shared clock, and have the prior's shape
         quickness = np.log(trips.median / (trips.value + 1e-12)).clip(0, 3)
         trips = _with_room_below(trips.widened(at.STRETCH * quickness, 0), fit.clock, 0)

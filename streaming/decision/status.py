@@ -216,6 +216,8 @@ def _with_pairs(evidence: Evidence, judged: PairJudgement, settings: Settings) -
     if too_far_apart_to_overtake(pairs):
         return as_paired.finding(settings)
     if not (fit and _is_believed(fit)):
+        if pairs.delays.through_share < 1:  # other misses may have cancelled unseen, and lengthened most of the pairs
+            paired = replace(paired, mean_low=min(paired.mean_low, float(np.interp(0.25, LEVELS, paired.value))))
         return replace(_refusal(fit, settings), status="mean_only", mean=paired.mean_interval())
     if not judged.mean_alone and pairs.delays.apart_share >= at.MOSTLY_APART:
         return as_paired.finding(settings)

@@ -42,6 +42,7 @@ MOST_SPREAD = 0.3  # vehicles hold up only their neighbours, so a wider spread b
 HOLD_UP_PER_NOISE, MOST_HOLD_UP = 0.1, 0.075  # by which the echo outlasts the mean trip, per excess log noise
 WIDE = 0.4  # a spread from which the quickest trips are hard to see
 FEEDBACK_SCORE, FEEDBACK_SHARE = 8.0, 0.15  # a backward trace in standard errors; the share that it can feign
+UNREAL_PER_NOISE = 0.5  # the share of the slowest trips that may be none, per unit of log noise that is lacking
 MOST_TAIL = 0.15  # of the trips, that may be a tail too thin to see
 
 # Lost traffic, and slow.
