@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streaming.arrays import Ints, State, nest, part, restore_fields, save_fields
-from streaming.decision import status
+from streaming.decision import belief, status
 from streaming.decision.evidence import Evidence
 from streaming.estimate import Finding
 from streaming.history import Chronicle
@@ -84,7 +84,7 @@ class ConditionalMethod:
         inside, unusual = self._look_inside(rest, fitted)
         if fitted is None:
             fitted = self._fit(rest, inside, unusual, pairs, timeline.run_length)
-            if inside.free_flow is None and status.likely_trip(fitted.fit):
+            if inside.free_flow is None and belief.likely_trip(fitted.fit):
                 inside, unusual = self._look_inside(rest, fitted)  # its echo may be too faint to find unaided
                 fitted = self._fit(rest, inside, unusual, pairs, timeline.run_length) if len(unusual) else fitted
         if periodic:
@@ -117,7 +117,7 @@ class ConditionalMethod:
     def _look_inside(self, rest: Stretch, fitted: _Fitted | None) -> tuple[OccupancyEvidence, Ints]:
         if rest.replicated:
             return OccupancyEvidence(), NO_SPANS
-        return self._occupancy.evidence(rest, status.likely_trip(fitted.fit) if fitted else None)
+        return self._occupancy.evidence(rest, belief.likely_trip(fitted.fit) if fitted else None)
 
     def _fit(
         self, rest: Stretch, inside: OccupancyEvidence, unusual: Ints, pairs: Pairs, run_length: float | None
@@ -127,7 +127,7 @@ class ConditionalMethod:
         if rest.end > rest.start:
             ladder.advance(self._usual(rest, unusual), trip)
         ladder = ladder.settled(trip)
-        views = [] if status.pairs_suffice(pairs) else ladder.views()
+        views = [] if belief.pairs_suffice(pairs) else ladder.views()
         (fit, windows), tail = fit_spectra(views, ladder.bound, run_length), None
         if fit and fit.evidence > 0 and not rest.replicated:
             history = copy.deepcopy(self._history)

@@ -6,6 +6,17 @@ import numpy as np
 
 from streaming.decision import allowances, present
 from streaming.decision import thresholds as at
+from streaming.decision.belief import (
+    cautions,
+    conditions,
+    has_echo,
+    is_believed,
+    is_by_chance,
+    is_clear,
+    mass_across_zero,
+    stands_alone,
+    usual_trip,
+)
 from streaming.decision.evidence import Evidence
 from streaming.decision.messages import MESSAGES
 from streaming.decision.pairs import (
@@ -18,10 +29,6 @@ from streaming.decision.pairs import (
 )
 from streaming.distribution import LEVELS, Distribution
 from streaming.estimate import Check, Finding, Interval, Notice
-from streaming.occupancy.evidence import OccupancyEvidence
-from streaming.occupancy.free_flow import CLEAR_SCORE
-from streaming.occupancy.tail import TailEvidence
-from streaming.pairing.ledger import Pairs
 from streaming.settings import Settings
 from streaming.spectral.evidence import SpectralFit
 from streaming.trend import Slide
@@ -70,84 +77,16 @@ def decide_fifo(evidence: Evidence, settings: Settings) -> Finding:
     return _finished(finding, evidence, judged, settings)
 
 
-def pairs_suffice(pairs: Pairs) -> bool:
-    """Whether the pairs are the trips, whatever a fit would show."""
-    return too_far_apart_to_overtake(pairs) and judge(pairs, None).delays is not None
-
-
-def usual_trip(fit: SpectralFit | None) -> float | None:
-    """The fit's median, if the fit can be believed and its bins are short enough to show an echo."""
-    return (
-        fit.distribution.median
-        if fit and _is_believed(fit) and allowances.bins_per_trip(fit) >= at.LEAST_BINS_FOR_SPREAD
-        else None
-    )
-
-
-def likely_trip(fit: SpectralFit | None) -> float | None:
-    """The same on fainter evidence: where the number inside may look for an echo that it cannot find unaided."""
-    if (
-        fit is None
-        or fit.evidence < -at.CLEAR_EVIDENCE
-        or (fit.evidence < at.CLEAR_EVIDENCE and fit.share < at.MOST_TRAFFIC)
-    ):
-        return None
-    return usual_trip(replace(fit, evidence=np.inf))
-
-
-def _is_believed(fit: SpectralFit | None) -> bool:
-    return fit is not None and all(check.passed for check in _conditions(fit))
-
-
-def _is_by_chance(fit: SpectralFit | None) -> bool:
-    return fit is None or fit.evidence < at.CLEAR_EVIDENCE or all(check.passed for check in _chance_checks(fit))
-
-
-def _stands_alone(evidence: Evidence) -> bool:
-    """Whether the number inside gives the whole distribution, the fit having too little free flow or too long bins."""
-    fit, inside = evidence.fit, evidence.inside
-    if not (inside.free_flow and (inside.usual or inside.unusual)):
-        return False
-    if trip := usual_trip(fit):
-        return inside.uses_speeds and trip > at.CONGESTED * inside.free_flow.mean
-    return inside.uses_speeds or (
-        inside.unusual_share >= at.LEAST_UNUSUAL_SHARE and not _is_believed(fit) and _has_echo(evidence)
-    )
-
-
-def _has_echo(evidence: Evidence) -> bool:
-    """Whether the number inside can be believed. Its own search for an echo can be misled by a shared rhythm."""
-    fit, inside = evidence.fit, evidence.inside
-    if inside.free_flow is None or inside.uses_speeds:
-        return inside.uses_speeds
-    if fit and inside.free_flow.mean < fit.width and fit.is_finest:  # within a bin, only the fit can check an echo
-        return _is_believed(fit)
-    is_random = fit is None or fit.randomness >= at.LEAST_RANDOMNESS
-    return (
-        is_random
-        and _is_by_chance(fit)
-        and (
-            _is_believed(fit)
-            or inside.steadiness
-            >= (at.STEADINESS_AFTER_FILLING if inside.free_flow.from_first_trips else at.LEAST_STEADINESS)
-        )
-    )
-
-
-def _is_clear(inside: OccupancyEvidence) -> bool:
-    return inside.free_flow is not None and inside.free_flow.score >= CLEAR_SCORE
-
-
 def _trips(evidence: Evidence) -> Distribution | None:
     """All the trips, with all their uncertainty, if even their mean can be believed."""
     fit, inside = evidence.fit, evidence.inside
-    if _stands_alone(evidence) and (steps := inside.usual or inside.unusual):
+    if stands_alone(evidence) and (steps := inside.usual or inside.unusual):
         error = np.hypot(at.STEP_ERROR, 0.25 * np.log(steps.value / steps.median).clip(-1, 1))
-        faint = 0.0 if inside.uses_speeds or _is_clear(inside) else at.FAINT_ECHO_ERROR
+        faint = 0.0 if inside.uses_speeds or is_clear(inside) else at.FAINT_ECHO_ERROR
         return allowances.with_unusual(steps.widened(error, at.STEP_ERROR), inside).widened(faint, faint)
     return (
         allowances.with_unusual(allowances.with_all_errors(fit, evidence.tail), inside)
-        if fit and _is_believed(fit)
+        if fit and is_believed(fit)
         else None
     )
 
@@ -180,7 +119,7 @@ def _wrong_way(evidence: Evidence, settings: Settings) -> Finding | None:
         is_waves = fit.randomness > at.WAVE_POWER and fit.distribution.median >= at.WAVE_TRIPS * fit.backward_trip
         if fit.backward_evidence <= fit.evidence + at.SWAPPED_LEAD and not is_waves:
             return None
-        if free_flow and fit.backward_trip >= at.WAVE_TRIPS * free_flow.mean and _has_echo(evidence):
+        if free_flow and fit.backward_trip >= at.WAVE_TRIPS * free_flow.mean and has_echo(evidence):
             return None
         if fit.backward_power > at.WAVE_POWER:
             return _refused("standing_queue")
@@ -197,7 +136,7 @@ def _judge_pairs(evidence: Evidence, is_fifo: bool, starts_empty: bool) -> PairJ
     is_queued = any(moment.slowdown >= at.CONGESTED for moment in evidence.inside.moments[:1])
     if judged.delays and is_queued and pairs.delays.open_share > at.MOST_OPEN_SHARE and not is_fifo:
         return PairJudgement(None, judged.checks, "a queue stands now, in which lost counts could hide")
-    if not (fit and _is_believed(fit) and judged.delays) or pairs.blurred or too_far_apart_to_overtake(pairs):
+    if not (fit and is_believed(fit) and judged.delays) or pairs.blurred or too_far_apart_to_overtake(pairs):
         return judged
     fitted = allowances.with_unusual(fit.distribution, evidence.inside)
     if not pairs_outlast(fitted, 1 - fit.share, allowances.disorder(fit), judged.delays):
@@ -211,11 +150,11 @@ def _with_pairs(evidence: Evidence, judged: PairJudgement, settings: Settings) -
     fit, pairs, paired = evidence.fit, evidence.pairs, judged.delays
     assert paired is not None
     as_paired = allowances.with_pairing_error(
-        paired, pairs, fit.distribution if fit and _is_believed(fit) else None, may_overtake=True
+        paired, pairs, fit.distribution if fit and is_believed(fit) else None, may_overtake=True
     )
     if too_far_apart_to_overtake(pairs):
         return as_paired.finding(settings)
-    if not (fit and _is_believed(fit)):
+    if not (fit and is_believed(fit)):
         if pairs.delays.through_share < 1:  # other misses may have cancelled unseen, and lengthened most of the pairs
             paired = replace(paired, mean_low=min(paired.mean_low, float(np.interp(0.25, LEVELS, paired.value))))
         return replace(_refusal(fit, settings), status="mean_only", mean=paired.mean_interval())
@@ -231,12 +170,12 @@ def _with_pairs(evidence: Evidence, judged: PairJudgement, settings: Settings) -
 
 def _described(evidence: Evidence, trips: Distribution | None, settings: Settings) -> Finding:
     fit, inside = evidence.fit, evidence.inside
-    if trips and _stands_alone(evidence):
+    if trips and stands_alone(evidence):
         finding = trips.finding(settings)
-        return finding if _is_clear(inside) else _warned(finding, "from_speeds" if inside.uses_speeds else "weak_trace")
+        return finding if is_clear(inside) else _warned(finding, "from_speeds" if inside.uses_speeds else "weak_trace")
     if fit is None or trips is None:
         return _refusal(fit, settings)
-    spread, share, bound = cautions = _cautions(fit, evidence.tail)
+    spread, share, bound = advice = cautions(fit, evidence.tail)
     finding = trips.finding(settings) if spread.passed else Finding("mean_only", mean=trips.mean_interval())
     if fit.evidence < 2 * at.CLEAR_EVIDENCE:
         finding = _warned(finding, "weak_trace")
@@ -247,7 +186,7 @@ def _described(evidence: Evidence, trips: Distribution | None, settings: Setting
     if not spread.passed:
         finding = _coarse(finding, fit, settings)
     through = fit.through * max(share.statistic / fit.share, 1)
-    return replace(finding, through_share=through, checks=_conditions(fit) + cautions)
+    return replace(finding, through_share=through, checks=conditions(fit) + advice)
 
 
 def _without_pairs(evidence: Evidence, settings: Settings) -> Finding:
@@ -255,15 +194,15 @@ def _without_pairs(evidence: Evidence, settings: Settings) -> Finding:
     fit, trips = evidence.fit, _trips(evidence)
     if (
         fit
-        and _is_believed(fit)
-        and (mass := _mass_across_zero(fit)) > at.MOST_ACROSS_ZERO
-        and not _stands_alone(evidence)
+        and is_believed(fit)
+        and (mass := mass_across_zero(fit)) > at.MOST_ACROSS_ZERO
+        and not stands_alone(evidence)
     ):
         return _refused("clock_offset", checks=(Check("mass_across_zero", mass, at.MOST_ACROSS_ZERO, False),))
     if trips is None:
         return _refusal(fit, settings)
-    unsettled = 0.0 if _stands_alone(evidence) else allowances.unsettled(fit, evidence.tail)
-    if fit and _is_believed(fit) and fit.mass_at_bound > at.MOST_AT_BOUND:
+    unsettled = 0.0 if stands_alone(evidence) else allowances.unsettled(fit, evidence.tail)
+    if fit and is_believed(fit) and fit.mass_at_bound > at.MOST_AT_BOUND:
         unsettled = max(unsettled, fit.mass_at_bound + at.MOST_MISSED)
     opened = allowances.left_open(
         trips, unsettled * (1 - evidence.inside.unusual_share), fit.watched if fit else np.inf
@@ -317,14 +256,14 @@ def _refusal(fit: SpectralFit | None, settings: Settings) -> Finding:
         )
         remedy = "Give it more time, or a longer --half-life" if settings.half_life else "Give it more time"
         return _warned(Finding("warming_up"), "too_little_data", remedy=remedy, events=at.LEAST_EVENTS, time=time)
-    trace, _, whole_trips, delayed, *_ = checks = _conditions(fit)
+    trace, _, whole_trips, delayed, *_ = checks = conditions(fit)
     if not whole_trips.passed:
         return _refused("short_runs", checks, share=fit.cut_off)
     # Bins that the search chose are no excuse: it had finer ones to choose from.
     if not delayed.passed and not (fit.in_step and (fit.is_finest or settings.max_delay)):
         return _refused("clock_offset", checks)
-    if not _is_by_chance(fit) and not fit.in_step:
-        return _refused("clock_offset" if _mass_across_zero(fit) > at.MOST_ACROSS_ZERO else "regular_arrivals", checks)
+    if not is_by_chance(fit) and not fit.in_step:
+        return _refused("clock_offset" if mass_across_zero(fit) > at.MOST_ACROSS_ZERO else "regular_arrivals", checks)
     if trace.passed or fit.in_step:
         return _coarse(Finding("unidentified", checks=checks), fit, settings)
     reach = f" at delays up to {format_duration(fit.bound)}" if settings.max_delay else ""
@@ -335,7 +274,6 @@ def _refusal(fit: SpectralFit | None, settings: Settings) -> Finding:
     remedy = (
         "Check that the two ends are on one link, the right way round, with no clock offset. A link that is always "
         "jammed shows none. More time or closer detectors may help, and "
-        ""
         "so may --max-delay if you know that no trip is longer."
     )
     return _refused("no_trace", checks, reach=reach, remedy=remedy)
@@ -345,9 +283,9 @@ def _finished(finding: Finding, evidence: Evidence, judged: PairJudgement | None
     """With the figures of the moment, and the warnings that hold under any status."""
     fit, inside, pairs = evidence.fit, evidence.inside, evidence.pairs
     is_disowned = any(notice.code in ("swapped_ends", "clock_offset", "feedback") for notice in finding.warnings)
-    if is_followed := bool(inside.moments) and _has_echo(evidence) and not is_disowned:
+    if is_followed := bool(inside.moments) and has_echo(evidence) and not is_disowned:
         finding = present.from_number_inside(
-            finding, inside, fit if usual_trip(fit) and not _stands_alone(evidence) else None, evidence.tail
+            finding, inside, fit if usual_trip(fit) and not stands_alone(evidence) else None, evidence.tail
         )
     if (
         judged
@@ -382,46 +320,6 @@ def _finished(finding: Finding, evidence: Evidence, judged: PairJudgement | None
     for code in ("long_intervals", "long_runs"):
         finding = _warned(finding, code) if getattr(evidence, code) else finding
     return finding
-
-
-def _mass_across_zero(fit: SpectralFit) -> float:
-    """The response around lag 0, which the fit gives to a shared clock, if the quickest trips run into it."""
-    low, quick, slow = np.interp([0.1, 0.16, 0.84], LEVELS, fit.distribution.value)
-    return fit.clock if low < slow - quick and allowances.bins_per_trip(fit) >= 1 else 0.0
-
-
-def _conditions(fit: SpectralFit) -> tuple[Check, ...]:
-    """A fit that fails any of these gives no figure."""
-    # Ends that report out of step share counts between neighbouring bins even at no delay.
-    bins, least = allowances.bins_per_trip(fit), at.LEAST_BINS_FOR_MEAN + abs(fit.skew) / 2
-    return (
-        Check("trace_evidence", fit.evidence, at.CLEAR_EVIDENCE, fit.evidence >= at.CLEAR_EVIDENCE),
-        Check("bins_per_trip_for_mean", bins, least, bins >= least),
-        Check("cut_off_share", fit.cut_off, at.MOST_CUT_OFF, fit.cut_off <= at.MOST_CUT_OFF),
-        Check("response_at_zero", fit.clock, at.MOST_AT_ZERO, fit.clock <= at.MOST_AT_ZERO),
-        *_chance_checks(fit),
-    )
-
-
-def _chance_checks(fit: SpectralFit) -> tuple[Check, Check]:
-    return (
-        Check("randomness", fit.randomness, at.LEAST_RANDOMNESS, fit.randomness >= at.LEAST_RANDOMNESS),
-        Check("match_at_other_lags", fit.other_match, at.MOST_OTHER_MATCH, fit.other_match <= at.MOST_OTHER_MATCH),
-    )
-
-
-def _cautions(fit: SpectralFit, tail: TailEvidence | None) -> tuple[Check, Check, Check]:
-    """A fit that fails any of these comes with a warning."""
-    bins, share = (
-        allowances.bins_per_trip(fit),
-        1 - allowances.unsettled(fit, tail) if allowances.has_tail(tail) else fit.share,
-    )
-    at_bound = 0.0 if allowances.has_tail(tail) else fit.mass_at_bound
-    return (
-        Check("bins_per_trip_for_spread", bins, at.LEAST_BINS_FOR_SPREAD, bins >= at.LEAST_BINS_FOR_SPREAD),
-        Check("share_explained", share, at.WHOLE_SHARE, share >= at.WHOLE_SHARE),
-        Check("mass_at_bound", at_bound, at.MOST_AT_BOUND, at_bound <= at.MOST_AT_BOUND),
-    )
 
 
 def _coarse(finding: Finding, fit: SpectralFit, settings: Settings) -> Finding:
