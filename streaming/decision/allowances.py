@@ -71,6 +71,13 @@ def has_tail(tail: TailEvidence | None) -> bool:
     return tail is not None and tail.evidence >= at.TAIL_EVIDENCE
 
 
+def has_sure_tail(fit: SpectralFit, tail: TailEvidence | None) -> bool:
+    """Ramps can imitate a tail whose stops fit into the log only a few times."""
+    if not (tail and tail.trips and tail.evidence >= at.SURE_TAIL):
+        return False
+    return at.SPAN_PER_TAIL * (tail.trips.mean - fit.distribution.mean) <= tail.share * fit.watched
+
+
 def unsettled(fit: SpectralFit | None, tail: TailEvidence | None) -> float:
     """The share of the trips that may have left the link, or may be slower than any that were seen."""
     if tail is None:

@@ -35,23 +35,35 @@ def from_number_inside(
         shift, spread = shape * hold_up - 1, usual.spread
         error = float(np.hypot(error, np.hypot(1 - hold_up, shape - 1) / 3))
         error = max(error, usual.mean_error) if free_flow.score < CLEAR_SCORE else error
+    recent, number = _figures(inside, free_flow.mean, shift, error, spread)
     if fit and tail and tail.trips and allowances.has_tail(tail):
         # Each slow trip weighs much in the mean of a short span.
         slow = (tail.trips.mean - fit.distribution.mean) / free_flow.mean
-        shift, error = shift + slow, float(np.hypot(error, slow / 4))
         spread = float(np.sqrt(WEIGHTS @ (tail.trips.value - tail.trips.mean) ** 2)) / free_flow.mean
-    rivals = [moment for moment in others if moment.chance >= at.RIVAL]
-    margin = 2 * np.hypot(error, spread / np.sqrt(max(best.trips, 1))) * free_flow.mean
-    recent = _widened(_spanning(best.recent, [each.recent for each in rivals]), shift * free_flow.mean, margin)
-    number = _spanning(best.inside, [each.inside for each in rivals])
-    in_free_flow = (number.value or 0) / best.slowdown
-    number = _widened(number, shift * in_free_flow, 2 * error * in_free_flow)
+        tailed = _figures(inside, free_flow.mean, shift + slow, float(np.hypot(error, slow / 4)), spread)
+        if allowances.has_sure_tail(fit, tail):
+            recent, number = tailed
+        else:
+            recent, number = _spanning(recent, [tailed[0]]), _spanning(number, [tailed[1]])
     if fit and not inside.uses_speeds and allowances.unsettled(fit, tail) > at.MOST_FOR_RECENT:
         recent, number = replace(recent, high=None), replace(number, high=None)
     is_queue = best.slowdown >= at.CONGESTED
     agreed = 1 - sum(moment.chance for moment in others if (moment.slowdown >= at.CONGESTED) != is_queue)
     is_sure = best.chance and agreed >= at.SURE and (is_queue or best.most_slowdown < at.CONGESTED**2)
     return replace(finding, recent=recent, inside=number, congested=is_queue if is_sure else None)
+
+
+def _figures(
+    inside: OccupancyEvidence, trip: float, shift: float, error: float, spread: float
+) -> tuple[Interval, Interval]:
+    """`recent` and `inside`. The last three arguments are in units of the free-flow trip."""
+    best, *others = inside.moments
+    rivals = [moment for moment in others if moment.chance >= at.RIVAL]
+    margin = 2 * np.hypot(error, spread / np.sqrt(max(best.trips, 1))) * trip
+    recent = _widened(_spanning(best.recent, [each.recent for each in rivals]), shift * trip, margin)
+    number = _spanning(best.inside, [each.inside for each in rivals])
+    in_free_flow = (number.value or 0) / best.slowdown
+    return recent, _widened(number, shift * in_free_flow, 2 * error * in_free_flow)
 
 
 def from_pairs(

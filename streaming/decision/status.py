@@ -208,12 +208,8 @@ def _without_pairs(evidence: Evidence, settings: Settings) -> Finding:
         trips, unsettled * (1 - evidence.inside.unusual_share), fit.watched if fit else np.inf
     )
     # A tail may be chance, or the fringe of a jam.
-    if (
-        fit
-        and (tail := evidence.tail)
-        and allowances.has_tail(tail)
-        and (tail.evidence < at.SURE_TAIL or evidence.inside.unusual)
-    ):
+    tail = evidence.tail
+    if fit and allowances.has_tail(tail) and (evidence.inside.unusual or not allowances.has_sure_tail(fit, tail)):
         plain = allowances.with_unusual(allowances.with_all_errors(fit, None), evidence.inside)
         opened = replace(opened, low=np.minimum(opened.low, plain.low), mean_low=min(opened.mean_low, plain.mean_low))
     if (slide := _slide(evidence)) is not None:
