@@ -128,7 +128,7 @@ class ConditionalMethod:
             ladder.advance(self._usual(rest, unusual), trip)
         ladder = ladder.settled(trip)
         views = [] if belief.pairs_suffice(pairs) else ladder.views()
-        (fit, windows), tail = fit_spectra(views, ladder.bound, run_length), None
+        (fit, windows), tail = fit_spectra(views, ladder.bound, run_length, belief.longest_pair(pairs)), None
         if fit and fit.evidence > 0 and not rest.replicated:
             history = copy.deepcopy(self._history)
             self._remember(history, rest, unusual)

@@ -25,6 +25,12 @@ def pairs_suffice(pairs: Pairs) -> bool:
     return too_far_apart_to_overtake(pairs) and judge(pairs, None).delays is not None
 
 
+def longest_pair(pairs: Pairs) -> float | None:
+    """Where to look for a fit, if pairs hold. A busy queue's sharpest trace is of the few who did not wait."""
+    delays = judge(pairs, None).delays
+    return float(delays.value[-1]) if delays else None
+
+
 def usual_trip(fit: SpectralFit | None) -> float | None:
     """The fit's median, if the fit can be believed and its bins are short enough to show an echo."""
     return (

@@ -36,10 +36,10 @@ def given_bound(view: View, bound: float) -> Candidate:
     return _fit(view, int(np.clip(np.ceil(bound / view.width - 1e-9), _FEWEST_LAGS, REACH)))
 
 
-def search_bound(views: list[View], longest: float) -> Candidate:
+def search_bound(views: list[View], longest: float, hint: float | None = None) -> Candidate:
     """Follow the traces, strongest first, until one is clear and accounts for most of the traffic.
 
-    No bound above `longest` seconds is tried.
+    No bound above `longest` seconds is tried. `hint` is a bound to try last.
     """
     if in_step(make_band(views[0].spectra, _FEWEST_LAGS, views[0].skew)):
         short = _fit(views[0], _FEWEST_LAGS)
@@ -47,8 +47,8 @@ def search_bound(views: list[View], longest: float) -> Candidate:
             return short
     made: dict[tuple[View, int], Candidate] = {}
     found = []
-    for trace in find_traces(views):
-        candidate = _follow(views, trace.bound, longest, made)
+    for bound in [trace.bound for trace in find_traces(views)] + ([hint] if hint else []):
+        candidate = _follow(views, bound, longest, made)
         found.append(replace(candidate, evidence=candidate.evidence - SEARCH_PRICE))
         if found[-1].evidence > _DECISIVE and candidate.mode.share > MOST_TRAFFIC:
             break

@@ -46,11 +46,13 @@ class SpectralFit:
     backward_power: float = 0.0  # of the swings that run backward, over that of Poisson counts
 
 
-def fit_spectra(views: list[View], max_delay: float | None, run_length: float | None) -> tuple[SpectralFit | None, int]:
+def fit_spectra(
+    views: list[View], max_delay: float | None, run_length: float | None, hint: float | None = None
+) -> tuple[SpectralFit | None, int]:
     """Fit with the given bound, or search for one; None with too little data. Also the number of windows used."""
     if not _observed_enough(views, max_delay):
         return None, views[0].rung.windows_so_far() if views else 0
-    best = _best(views, max_delay, run_length)
+    best = _best(views, max_delay, run_length, hint)
     mode, view = refine(best.mode) if best.evidence >= thresholds.CLEAR_EVIDENCE else best.mode, best.view
     band, point, weight = mode.band, mode.point, _telling(mode)
     freedom = band.samples * weight.sum() ** 2 / (weight @ weight)
@@ -102,8 +104,14 @@ def _observed_enough(views: list[View], max_delay: float | None) -> bool:
     return events >= thresholds.LEAST_EVENTS and span >= least
 
 
-def _best(views: list[View], max_delay: float | None, run_length: float | None = None) -> Candidate:
-    return given_bound(views[0], max_delay) if max_delay else search_bound(views, _RUN_SHARE * (run_length or np.inf))
+def _best(
+    views: list[View], max_delay: float | None, run_length: float | None = None, hint: float | None = None
+) -> Candidate:
+    return (
+        given_bound(views[0], max_delay)
+        if max_delay
+        else search_bound(views, _RUN_SHARE * (run_length or np.inf), hint)
+    )
 
 
 def _telling(mode: Mode) -> np.ndarray:
