@@ -2,6 +2,7 @@ import json
 import random
 from dataclasses import replace
 from datetime import UTC
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,6 +122,15 @@ def test_a_snapshot_resumes_exactly_and_only_over_the_same_links():
     assert series + follow(ESTIMATES[60:], second) == follow(ESTIMATES, routes_over(half_life=3600))
     with pytest.raises(SojournError, match="had the links A-B, B-C, C-D"):
         Routes({"A-D": LINKS[:2]}).restore(first.to_bytes())
+
+
+def test_a_stored_snapshot_of_format_2_resumes():
+    stored, fresh = routes_over(half_life=3600), routes_over(half_life=3600)
+    stored.restore(Path(__file__).with_name("format-2-routes.snapshot").read_bytes())  # after the first 60 estimates
+    follow(ESTIMATES[:60], fresh)
+    found, expected = (follow(ESTIMATES[60:], routes)[-1] for routes in (stored, fresh))
+    assert found.mean.value == pytest.approx(expected.mean.value)
+    assert [each.value for each in found.quantiles] == pytest.approx([each.value for each in expected.quantiles])
 
 
 def test_asking_for_the_final_estimate_changes_nothing():

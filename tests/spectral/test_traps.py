@@ -1,8 +1,12 @@
 """Links on which it is easy to be sure and wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from streaming import conditional
+from streaming.occupancy.tail import weigh_tail
 from tests.occupancy.support import holds
 from tests.spectral.support import codes, estimate, estimate_binned, poisson, road
 from tests.spectral.test_declining import assert_no_numbers
@@ -70,6 +74,24 @@ def test_those_who_stop_on_the_way_come_back():
     assert all(holds(each, np.quantile(leave - entry, each.p)) for each in found.quantiles)
     assert found.through_share > 0.95
     assert holds(found.recent, np.mean(leave - entry))
+
+
+def test_a_tail_in_doubt_widens_recent_and_does_not_move_it(monkeypatch):
+    monkeypatch.setattr(conditional, "weigh_tail", lambda *given: replace(weigh_tail(*given), evidence=5.0))
+    entry, leave = with_stops(5)
+    found = estimate(entry, leave[np.random.default_rng(5).random(len(leave)) > 0.01], 3 * DAY)
+    assert found.recent.value == pytest.approx(240, rel=0.1)
+    assert holds(found.recent, np.mean(leave - entry))
+
+
+def test_the_few_who_meet_an_empty_queue_do_not_hide_the_rest():
+    random = np.random.default_rng(0)
+    entry = random.exponential(2.5e-3, 12000).cumsum()
+    before = np.r_[0, random.choice([0.2e-3, 1.2e-3, 3e-3], 12000, p=[0.2, 0.2, 0.6]).cumsum()[:-1]]
+    leave = np.maximum.accumulate(entry - before) + before + random.normal(2e-5, 3e-6, 12000)
+    found = estimate(entry, leave)
+    assert found.status == "ok"
+    assert found.quantiles[2].value == pytest.approx(np.median(leave - entry), rel=0.02)
 
 
 def test_where_they_may_as_well_have_left_the_upper_ends_are_open():
