@@ -229,6 +229,11 @@ def _without_pairs(evidence: Evidence, settings: Settings) -> Finding:
         )
     if (mean := _littles_mean(evidence, settings)) and mean.value and mean.value > trips.mean_low:
         if max(unsettled, evidence.inside.unusual_share) >= at.LEAST_FOR_LITTLE or allowances.has_tail(evidence.tail):
+            if (mean.low or 0) > at.LEEWAY * trips.mean:  # a tail is proven, and the open quantiles lie in it
+                found = (
+                    replace(each, value=None) if each.p > opened.open_above else each for each in finding.quantiles
+                )
+                finding = replace(finding, quantiles=tuple(found))
             return replace(finding, mean=mean, through_share=1.0)
         if mean.value > opened.mean_high:  # a very thin tail; or two captures of one size, begun at different times
             finding = replace(finding, mean=replace(finding.mean, high=None))
