@@ -117,7 +117,7 @@ class Replay:
         self._write(self._links.catch_up(), patience=0)
         links = [self._as_asked(each) for each in self._links.estimates()]
         measured = [
-            self._routes.measured(each) if self._is_road(each.link) else each
+            self._routes.measured(each) if self._routes.is_on_route(each.link) else each
             for each in links
             if not self._routes.is_route(each.link)
         ]
@@ -131,7 +131,7 @@ class Replay:
         self._sink.finish(self._final, self._links.trackers)
         if self._state:  # last, so that a run which fails can simply be repeated
             # Other links are measured only in runs that have a report, so their measures would have holes.
-            self._routes.forget([link for link in self._links.trackers if not self._is_road(link)])
+            self._routes.forget([link for link in self._links.trackers if not self._routes.is_on_route(link)])
             self._state.save(self._links, self._routes)
         return self._final
 
@@ -164,11 +164,6 @@ class Replay:
         self._needs_pace = False
         self._start()
 
-    def _is_road(self, link: str) -> bool:
-        """Whether its estimates carry road measures."""
-        settings = self.settings_for(link)
-        return bool(settings.length or settings.free_flow) or self._routes.is_on_route(link)
-
     def _take(self, events: Events) -> None:
         if events.link and (shared := self._network.routes.keys() & events.link.names):
             raise SojournError(f"{min(shared)!r} is the name of both a route and a link of the log: rename the route")
@@ -197,9 +192,9 @@ class Replay:
     def _write(self, due: Sequence[Estimate], patience: int = PATIENCE) -> None:
         estimates: list[Estimate] = []
         for each in due:
-            measured = self._routes.take(each) if self._is_road(each.link) or self._sink.plots else each
+            measured = self._routes.take(each) if self._routes.is_on_route(each.link) or self._sink.plots else each
             if not self._routes.is_route(each.link):  # the estimate of a route's ends only serves the route
-                estimates.append(measured if self._is_road(each.link) else each)
+                estimates.append(measured if self._routes.is_on_route(each.link) else each)
         if routes := self._routes.due(patience):
             estimates = sorted([*estimates, *routes], key=lambda each: each.end or 0)
         if unasked := [each for each in estimates if self._is_unasked(each.link)]:
