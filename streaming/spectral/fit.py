@@ -1,7 +1,7 @@
 """Finding the most probable distribution, and the evidence that there is one."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from streaming.spectral.search import Hump, best_humps, coherence
 from streaming.spectral.shape import BENDS, NO_BENDS, bends_for
 
 _STARTS = 3  # the likelihood has local optima
-_FAINT, _STRONG = 5, 10  # scores in the scan
+_FAINT = 5  # a score in the scan
+_STRONG = 50  # a log likelihood ratio against unrelated ends: ten standard errors
 _MOST_HUMPS = 2  # beside the main one
 _HUMP_SCORE, _HUMP_EVIDENCE = 2.5, 2.0  # in the scan, to be tried; as a log Bayes factor, to be kept
 _ALL_TRAFFIC = 0.9  # of the count at the busier end
@@ -73,16 +74,21 @@ def _fit_from_scan(band: FrequencyBand) -> tuple[PosteriorMode, float]:
     humps = best_humps(band, coherence(band), _STARTS)
     if humps[0].score < _FAINT:  # the scan may have missed it, so start from the prior's own guess too
         humps.append(Hump(prior.mean[LOCATION], 0.3, 0))
+
+    @cache
+    def unrelated(mode: PosteriorMode) -> float:
+        return _descend(likelihood, prior.without_trips(), mode.point.parameters, 0.1, mode.cost + 10 * _HOPELESS).cost
+
     for hump in humps:
         mode = _descend(likelihood, prior, _start(prior, hump, best), 0.1, best.cost + _HOPELESS if best else np.inf)
         best = mode if best is None or mode.cost < best.cost else best
-        if hump.score > _STRONG and _is_all_traffic(best):  # no traffic is left for a rival to explain
+        if _is_all_traffic(best) and unrelated(best) - best.cost > _STRONG:  # no traffic is left for a rival to explain
             break
     assert best is not None
-    unrelated = _descend(likelihood, prior.without_trips(), best.point.parameters, 0.1, best.cost + 10 * _HOPELESS)
+    without_trips = unrelated(best)
     while best.humps < _MOST_HUMPS and (richer := _with_hump(likelihood, best)):
         best = richer
-    return best, unrelated.cost
+    return best, without_trips
 
 
 def refine(simple: PosteriorMode) -> PosteriorMode:
