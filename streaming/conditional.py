@@ -134,5 +134,7 @@ class ConditionalMethod:
             history.add(replace(block, gaps=gaps), 0, round(_WIDEST_CELL * trip * NS) if trip else FOREVER)
 
     def _counted(self, block: CountBlock) -> float:
+        if self._period.is_always:
+            return block.departures.total()
         within = complement(self._period.outside(block.start, block.end), block.start, block.end)
         return float(np.diff(counted_before(block.departures.time, block.departures.count, within)).sum())

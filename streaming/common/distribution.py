@@ -1,6 +1,8 @@
 """A distribution of delay with its uncertainty, as `spectral` and `fifo` hold it: a quantile function with a band."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +16,7 @@ Z95 = 1.959964
 _BOUNDS = (1 - np.cos(np.linspace(0, np.pi, 802))) / 2
 LEVELS: Floats = (_BOUNDS[1:] + _BOUNDS[:-1]) / 2
 WEIGHTS: Floats = np.diff(_BOUNDS)
+_EVEN = np.linspace(0, 1, 200)  # the points of a curve, beside those where the trips are dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ class Distribution:
     def median(self) -> float:
         return float(self.value[len(LEVELS) // 2])
 
-    @property
+    @cached_property
     def spread(self) -> float:
         """Half the logarithm of the 84% quantile over the 16% one: a lognormal's σ."""
         low, high = np.interp([0.16, 0.84], LEVELS, self.value)
@@ -78,7 +81,7 @@ class Distribution:
         low = self.value - np.hypot(self.value - self.low, self.value * np.expm1(-Z95 * error))
         high = self.value + np.hypot(self.high - self.value, self.value * np.expm1(Z95 * error))
         below, above = (
-            float(np.exp(min(np.hypot(np.log(end / self.mean), Z95 * mean_error), 20)))
+            math.exp(min(math.hypot(math.log(end / self.mean), Z95 * mean_error), 20))
             if min(end, self.mean) > 0
             else 1.0
             for end in (self.mean_low, self.mean_high)
@@ -96,8 +99,10 @@ class Distribution:
         rows[2, np.array(settings.quantiles) > self.open_above] = np.inf
         least, most = np.interp([0.001, 0.999], LEVELS, self.value).tolist()
         margin = max(0.1 * (most - least), 0.01 * most, 1e-9)
-        even = np.linspace(max(0, least - margin), most + margin, 200)
-        grid = np.unique(np.concatenate([even, self.value[4::8].clip(even[0], even[-1])]))
+        start, end, dense = max(0, least - margin), most + margin, self.value[4::8]
+        grid = np.concatenate([start + (end - start) * _EVEN, dense[(dense > start) & (dense < end)]])
+        grid.sort(kind="stable")
+        grid = grid[np.concatenate([[True], grid[1:] > grid[:-1]])]
         points = self._cdf(np.array(settings.at)).T.tolist() if settings.at else []
         return MethodResult(
             "ok",
@@ -118,5 +123,5 @@ def on_lags(trips: Floats, weights: Floats, size: int) -> Floats:
     """The share of a bin's arrivals that leaves 0, 1, 2, ... bins later, for trips of these lengths in bins."""
     trips = np.minimum(trips, size - 1.001)
     lags = trips.astype(int)
-    shares = np.bincount(lags, weights * (1 - trips % 1), size) + np.bincount(lags + 1, weights * (trips % 1), size)
-    return shares.astype(float)
+    later = weights * (trips - lags)
+    return np.asarray(np.bincount(lags, weights - later, size) + np.bincount(lags + 1, later, size), float)

@@ -15,7 +15,7 @@ from streaming.decision import thresholds
 from streaming.occupancy.tail import TailEvidence
 from streaming.spectral.evidence import SpectralFit
 
-_BODY = LEVELS < 0.99  # the levels that stay finite however thin the tail
+_BODY = slice(LEVELS.searchsorted(0.99))  # the levels that stay finite however thin the tail
 _FARTHEST = 3.0  # the log distance from the median that stands for a time of 0
 
 
@@ -78,8 +78,8 @@ def with_all_errors(fit: SpectralFit, tail: TailEvidence | None) -> Distribution
 
 def with_room_above(trips: Distribution, slower: float, longest: float = 0.0) -> Distribution:
     """The share `slower` may be missing at the slow end, and take up to `longest` seconds."""
-    levels = np.append(LEVELS[_BODY] * (1 - slower), 1)
-    high = np.interp(LEVELS, levels, np.append(trips.high[_BODY], max(longest, trips.high[-1])))
+    levels = np.concatenate([LEVELS[_BODY] * (1 - slower), [1]])
+    high = np.interp(LEVELS, levels, np.concatenate([trips.high[_BODY], [max(longest, trips.high[-1])]]))
     return replace(trips, high=np.maximum(high, trips.high))
 
 

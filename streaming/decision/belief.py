@@ -84,7 +84,7 @@ def _has_echo(evidence: Evidence, checks: FitChecks | None, fit_is_believed: boo
     if checks and checks.is_regular:
         return False
     least = thresholds.STEADINESS_AFTER_FILLING if free_flow.from_first_trips else thresholds.LEAST_STEADINESS
-    return inside.steadiness >= least
+    return inside.steadiness() >= least
 
 
 def _replaces_fit(inside: OccupancyEvidence, fit: SpectralFit | None) -> bool:

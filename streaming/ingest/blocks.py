@@ -19,6 +19,9 @@ class Counts:
     interval: Ints | None = None  # None or 0: an instant. Else the count covers [time, time + interval)
     speed: Floats | None = None  # m/s. NaN: none was given. Not above 0: it could not be read
 
+    def total(self) -> float:
+        return float(len(self.time) if self.count is None else self.count.sum(dtype=float))
+
 
 @dataclass(frozen=True, slots=True)
 class CountBlock:

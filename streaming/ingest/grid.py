@@ -58,8 +58,8 @@ class BinGrid:
         first = min(bins.min() for bins, _ in ends if len(bins))
         span = max(bins.max() for bins, _ in ends if len(bins)) - first + 1
         if span <= 8 * size:  # counting into every bin is quicker than sorting
-            dense = np.stack([np.bincount(bins - first, weights, span) for bins, weights in ends])
-            held = np.flatnonzero(dense[0] + dense[1] > 0)
+            dense = np.array([np.bincount(bins - first, weights, span) for bins, weights in ends])
+            held = (dense[0] + dense[1] > 0).nonzero()[0]
             return held + first, dense.take(held, axis=1).astype(float, copy=False)
         counts, split = np.zeros((2, size)), len(ends[0][0])
         counts[0, :split], counts[1, split:] = (1 if weights is None else weights for _, weights in ends)

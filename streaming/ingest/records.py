@@ -29,7 +29,14 @@ class Records:
         return len(self.time)
 
     def __getitem__(self, rows: slice | Ints | Flags) -> "Records":
-        return self._map(lambda column: column[rows])
+        count, interval, speed = self.count, self.interval, self.speed  # not by `_map`: this is called the most by far
+        return Records(
+            self.time[rows],
+            self.channel[rows],
+            None if count is None else count[rows],
+            None if interval is None else interval[rows],
+            None if speed is None else speed[rows],
+        )
 
     def _map(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Records":
         return Records(
@@ -73,7 +80,7 @@ class Records:
         return len(self) if self.count is None else int(self.count.sum())
 
     def where(self, keep: Flags) -> "Records":
-        return self if keep.all() else self[keep]
+        return self if np.count_nonzero(keep) == len(keep) else self[keep]
 
     def in_time_order(self) -> "Records":
         return self if is_sorted(self.time) else self[np.argsort(self.time, kind="stable")]
@@ -131,4 +138,4 @@ def counted_before(time: Ints, count: Ints | None, edges: Ints) -> Ints:
 
 
 def is_sorted(time: Ints) -> bool:
-    return bool((time[1:] >= time[:-1]).all())
+    return not np.count_nonzero(time[1:] < time[:-1])

@@ -6,7 +6,6 @@ The sizes of all three are learned from the second differences of the running di
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -54,8 +53,9 @@ class FlowBalance:
         shares, size = response(trip, spread), len(seen)
         if not seen.all():  # what passed in a gap is guessed, and the filter is told so
             counts = np.array([np.interp(np.arange(size), seen.nonzero()[0], row[seen]) for row in counts])
-        arrivals = np.concatenate([np.full(len(shares), counts[0, :16].mean()), counts[0]])
-        arrivals = np.concatenate([arrivals, np.full(AHEAD, arrivals[-8:].mean())])
+        arrivals = np.empty(len(shares) + size + AHEAD)
+        arrivals[: len(shares)], arrivals[len(shares) : -AHEAD] = _mean(counts[0, :16]), counts[0]
+        arrivals[-AHEAD:] = _mean(arrivals[:-AHEAD][-8:])
         due = np.convolve(arrivals, shares)[len(shares) : len(arrivals)]
         known = _run_lengths(seen) > shares.cumsum().searchsorted(0.95)
         came = np.concatenate([[0], counts[0].cumsum()]) + trip * arrivals[0]
@@ -64,33 +64,32 @@ class FlowBalance:
 
     def lags(self, free: Flags, ratio: float, edges: Ints) -> tuple[Floats, Floats]:
         """How much longer than `trip` free trips between these steps seem, and its variance: a Gauss-Newton step."""
-        due = np.diff(self.due[: len(self.left) + 2])
+        due = self.due[1 : len(self.left) + 2] - self.due[: len(self.left) + 1]
         slope = (due[1:] - np.concatenate([due[:1], due[:-2]])) / 2
         errors = due[:-1] - ratio * self.left
         terms = np.array([slope**2, errors * slope, errors**2, self.flow]) * ((free & self.known) / self.flow)
         information, pull, squares, count = np.add.reduceat(terms[:, : edges[-1]], edges[:-1], axis=1) + 1e-9
         return pull / information, squares / count / information
 
-    @cached_property
-    def _bends(self) -> tuple[Floats, Floats, Floats]:
-        """The second differences of what is due and of what left, and the mean flow over each: a row a span."""
+    def _bends(self, ratio: float) -> tuple[Floats, Floats]:
+        """The squared second differences of the running difference, and the mean flow over each: a row a span."""
         size = len(self.left)
-        totals = np.zeros((3, 2 * SPANS[-1] + size))
-        np.cumsum([np.diff(self.due[: size + 1]), self.left, self.flow], axis=1, out=totals[:, -size:])
-        now = totals[:, None, -size:]
+        totals = np.zeros((2, 2 * SPANS[-1] + size))
+        totals[:, -size:] = self.due[1 : size + 1] - ratio * self.left.cumsum(), self.flow.cumsum()
         # Each span is twice the last, so the rows for one span back and for two are the same but one.
-        earlier = np.stack([totals[:, -size - back : -back] for back in (*SPANS, 2 * SPANS[-1])], axis=1)
-        middle, first = earlier[:, :-1], earlier[:, 1:]
-        due, left = now[:2] - 2 * middle[:2] + first[:2]
-        return due, left, (now[2] - first[2]) / (2 * _SPANS)
+        rises = totals[:, -size:] - np.array([totals[:, -size - back : -back] for back in (*SPANS, 2 * SPANS[-1])])
+        return (2 * rises[:-1, 0] - rises[1:, 0]) ** 2, rises[1:, 1] / (2 * _SPANS)
 
     def surprises(self, noise: CountNoise) -> Floats:
         """For each step, how far back the longest surprising second difference that ends with it reaches; or 0."""
-        due, left, flows = self._bends
+        squares, flows = self._bends(noise.ratio)
         per_count = 6 * noise.jitter + 2 * _SPANS * noise.walk
         per_square = noise.wander**2 / 96 * _SPANS**3 + (_MATERIAL * self.trip) ** 2
-        is_surprise = (due - noise.ratio * left) ** 2 > _ALARM**2 * ((per_count + per_square * flows) * flows + 2)
-        return (2 * _SPANS * (is_surprise & (_run_lengths(self.known) >= 2 * _SPANS))).max(axis=0)
+        is_surprise = squares > _ALARM**2 * ((per_count + per_square * flows) * flows + 2)
+        reach = np.zeros(len(self.left))
+        for span, steps in zip(SPANS, is_surprise & (_run_lengths(self.known) >= 2 * _SPANS), strict=True):
+            reach[steps] = 2 * span
+        return reach
 
     def noise(self, free: Flags, earlier: CountNoise | None) -> CountNoise | None:
         """As these steps show it, if they are enough. Otherwise the earlier one."""
@@ -99,17 +98,15 @@ class FlowBalance:
         usable = _run_lengths(free) >= 2 * _SPANS
         if min(came, gone) <= 0 or usable[0].sum() < (64 if earlier else 6):
             return earlier
-        due, left, flows = self._bends
-        return _learn((due - came / gone * left) ** 2 / flows, flows, usable, float(came / gone), earlier)
+        squares, flows = self._bends(ratio := float(came / gone))
+        return _learn(squares / flows, flows, usable, ratio, earlier)
 
     def steadiness(self, free: Flags, ratio: float) -> float:
         """The log likelihood ratio against unrelated ends, whose running difference is a random walk at every span."""
-        due, left, flows = self._bends
+        squares, flows = self._bends(ratio)
         usable = _run_lengths(free & self.known) >= 2 * _SPANS
         counts = np.maximum(usable.sum(axis=1), 1)
-        share = (
-            ((due - ratio * left) ** 2 / flows * usable).sum(axis=1) / counts / (2 * _SPANS[:, 0] * (1 + ratio))
-        ).clip(1e-3, 1)
+        share = ((squares / flows * usable).sum(axis=1) / counts / (2 * _SPANS[:, 0] * (1 + ratio))).clip(1e-3, 1)
         # Over a step or two, what is due is smoother than the arrivals, and regular counts are steady by themselves.
         return float(((share - 1 - np.log(share)) * (counts - 1) / _SPANS[:, 0] / 2)[2:].sum() * _OVERLAP)
 
@@ -124,13 +121,17 @@ class FlowBalance:
 def in_reach(reach: Floats) -> Flags:
     """The steps that lie within the reach of themselves or of a later one."""
     place = np.arange(len(reach))
-    return np.minimum.accumulate(np.where(reach > 0, place - reach, np.inf)[::-1])[::-1] <= place
+    return np.minimum.accumulate((place - reach + (reach <= 0))[::-1])[::-1] <= place
 
 
-def _run_lengths(flags: Flags) -> Floats:
+def _mean(few: Floats) -> float:
+    return float(sum(few.tolist()) / len(few))
+
+
+def _run_lengths(flags: Flags) -> Ints:
     """How many steps in a row have been true, up to each."""
-    place = np.arange(1.0, len(flags) + 1)
-    return place - np.maximum.accumulate(np.where(flags, 0, place))
+    place = np.arange(1, len(flags) + 1)
+    return place - np.maximum.accumulate(place * ~flags)
 
 
 def _learn(squares: Floats, flows: Floats, usable: Flags, ratio: float, earlier: CountNoise | None) -> CountNoise:

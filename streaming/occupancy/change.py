@@ -15,15 +15,15 @@ def last_change(found: StepTimes, small_too: bool) -> int | None:
     """
     trip = found.balance.trip
     first = max(len(found.unusual) + 1 - round(_RECENT_TRIPS * max(trip, 1)), 0)
-    if len(edges := np.diff(found.unusual[first:]).nonzero()[0]):
+    if len(edges := (found.unusual[first + 1 :] != found.unusual[first:-1]).nonzero()[0]):
         return first + 1 + int(edges[-1])
-    logs = np.log(np.where(found.flowing, found.times[0], trip)[first:])
-    if not small_too or np.ptp(logs) <= _LEAST_CHANGE:
+    logs = np.log(np.where(found.flowing[first:], found.times[0, first:], trip)).tolist()
+    if not small_too or max(logs) - min(logs) <= _LEAST_CHANGE:
         return None
     from river.drift import PageHinkley  # takes a second to load, and most links never come here
 
     detector, last = PageHinkley(min_instances=2, delta=0.7 * _LEAST_CHANGE, threshold=4 * _LEAST_CHANGE), None
-    for step, value in enumerate(logs.tolist(), first):
+    for step, value in enumerate(logs, first):
         detector.update(value)
         last = step if detector.drift_detected else last
     return last

@@ -1,5 +1,6 @@
 """What the number inside shows about a link, and how surely. Times are seconds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from streaming.common.distribution import Distribution
@@ -24,7 +25,8 @@ class PresentState:
 class OccupancyEvidence:
     free_flow: FreeFlow | None = None  # None: nothing is known but what concerns the speeds
     step: float = 0.0
-    steadiness: float = 0.0  # of the running difference in free flow: a log likelihood ratio against unrelated ends
+    # Of the running difference in free flow: a log likelihood ratio against unrelated ends. It is seldom asked for.
+    steadiness: Callable[[], float] = lambda: 0.0
     moments: tuple[PresentState, ...] = ()  # likeliest first
     usual: Distribution | None = None  # of the trips in free flow, given only beside speeds or a jam
     unusual: Distribution | None = None  # of the others, which are left out of the spectra

@@ -12,9 +12,10 @@ MacCormick, 2000). The loop is on plain floats, because numpy's cost for each ca
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import sqrt
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -118,7 +119,7 @@ class RegimeFilter:
         """`free` marks the steps that are taken to flow freely so far. `spot` is their trip time by the speeds."""
         self._balance, self._noise, self._spot, self._cache = balance, noise, spot, cache
         self._usable = free & balance.known
-        self._due = balance.due.tolist()
+        self._due = cast(Sequence[float], balance.due.data)  # gives Python's floats, which are the quicker ones singly
         self._free_variance = (FREE_SPREAD * balance.trip) ** 2
         self._least_delay = max(-0.9 * balance.trip, 3.0 - AHEAD)
         self._terms = np.empty((0, 0))  # of the last steps, as far back as they have been needed
@@ -283,11 +284,12 @@ def _stops(done: _Progress, may_stop: Flags) -> Flags:
 
 
 def _trace_back(done: _Progress, first: int, regime: int, chance: float, start: InitialQueue) -> RegimePath:
-    backward, sources = [], done.sources
-    for place in range(len(sources) - 3, -1, -3):
-        backward.append(regime)
-        regime = sources[place + regime]
-    regimes, is_queued = np.array(backward[::-1]), regime == QUEUE
+    regimes, end = np.empty(len(done.noted), np.int64), len(done.noted)
+    while end:  # a spell at a time: back to the last step that came from another regime
+        begin = max(len(done.sources[regime : 3 * end : 3].rstrip(bytes([regime]))) - 1, 0)
+        regimes[begin:end] = regime
+        regime, end = done.sources[3 * begin + regime], begin
+    is_queued = regime == QUEUE
     rank, rank_variance, delay, delay_variance = done.noted[np.arange(len(regimes)), _COLUMNS[regimes].T]
     delay, delay_variance = delay * (regimes != QUEUE), delay_variance * (regimes != QUEUE)
     return RegimePath(

@@ -2,10 +2,11 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from streaming.common.arrays import Ints
+from streaming.common.arrays import Flags, Ints
 from streaming.common.period import Period
 from streaming.common.spans import NO_SPANS, length, spans, union
 from streaming.common.units import NS
@@ -87,25 +88,28 @@ class Occupancy:
         self._cache.begin_estimate()
         trips, conflict = ahead._follow(pending, to_the_end=True)
         self._cache.end_estimate()
-        on_speeds = OccupancyEvidence(bad_speeds=ahead.position.bad_speeds, speed_conflict=conflict)
         if trips is None:
-            return on_speeds, NO_SPANS
-        pool = trips.pooled(ahead.pooled, len(trips.series.seen), self._period, settings.half_life)
-        spread, total = trips.free_flow.spread, max(pool.total, 1e-300)
-        return replace(
-            on_speeds,
+            return OccupancyEvidence(bad_speeds=ahead.position.bad_speeds, speed_conflict=conflict), NO_SPANS
+        pool, size, step_times = ahead.pooled, len(trips.series.seen), trips.step_times
+        # Trips that are all usual are left to the fit, unless there are speeds.
+        if trips.uses_speeds or len(pool.unusual.cells) or pool.unknown or not step_times.are_all_usual:
+            pool = trips.pooled(pool, size, self._period, settings.half_life)
+        spread, unusual, total = trips.free_flow.spread, pool.unusual.total, max(pool.total, 1e-300)
+        return OccupancyEvidence(
             free_flow=trips.free_flow,
             step=trips.steps.grid.width / NS,
             tick=trips.steps.grid.tick / NS,
-            steadiness=trips.step_times.balance.steadiness(trips.step_times.flowing, trips.step_times.noise.ratio),
+            steadiness=partial(step_times.balance.steadiness, step_times.flowing, step_times.noise.ratio),
             moments=trips.moments(ahead.log, pending.end, round(settings.every * NS) if settings.every else None),
-            usual=pool.usual.distribution(spread) if trips.uses_speeds or pool.unusual.total else None,
-            unusual=pool.unusual.distribution(min(spread, 0.25), may_be_alike=True),
-            unusual_share=pool.unusual.total / total,
+            usual=pool.usual.distribution(spread) if trips.uses_speeds or unusual else None,
+            unusual=pool.unusual.distribution(min(spread, 0.25), may_be_alike=True) if unusual else None,
+            unusual_share=unusual / total,
             unknown_share=pool.unknown / total,
             changed_ago=trips.changed_ago(bool(settings.half_life)) if settings.every or settings.half_life else None,
-            slide=trips.trend(ahead.trend, len(trips.series.seen)).slide(),
+            slide=trips.trend(ahead.trend, size).slide(),
             uses_speeds=trips.uses_speeds,
+            bad_speeds=ahead.position.bad_speeds,
+            speed_conflict=conflict,
         ), union(trips.unusual_times(), ahead._late_start(pending))
 
     @property
@@ -164,9 +168,7 @@ class Occupancy:
         balance = FlowBalance.of(
             series.counts, series.seen, max((usual.mean * NS - grid.skew) / grid.width, 1e-6), usual.spread
         )
-        settled, floor = np.minimum(
-            series.edges.searchsorted([position.settled, position.floor]), len(series.seen)
-        ).tolist()
+        settled, floor = series.edges[:-1].searchsorted([position.settled, position.floor]).tolist()
         estimator = StepTimeEstimator(
             balance,
             (series.edges - series.edges[0]).astype(float),
@@ -177,8 +179,7 @@ class Occupancy:
             to_the_end,
             self._cache if to_the_end else FilterCache(),
         )
-        free = self.spells.ravel().searchsorted(series.edges[:-1], "right") % 2 == 0
-        step_times = estimator.estimate(free, self.noise, self.storage)
+        step_times = estimator.estimate(self._outside_spells(series.edges[:-1]), self.noise, self.storage)
         return TripSeries(steps, series, usual, step_times, settled, spot is not None) if step_times else None, conflict
 
     def _can_wait(self, block: CountBlock) -> bool:
@@ -207,9 +208,10 @@ class Occupancy:
     def _usual_trip(self, series: DenseSteps, tick: int) -> tuple[FreeFlow | None, float | None, float | None]:
         """The free-flow trip; the length to use with the speeds, if they agree with it; and if not, their own trip."""
         echo, metres, starts = self.echo, self._settings.length, series.edges[:-1]
-        settled = (starts < self.position.settled) & (self.spells.ravel().searchsorted(starts, "right") % 2 == 0)
-        by_speeds = metres and (free_flow.from_speeds(series, metres, settled) or free_flow.from_speeds(series, metres))
-        if not (metres and by_speeds):
+        if not metres:
+            return echo, None, None
+        settled = (starts < self.position.settled) & self._outside_spells(starts)
+        if not (by_speeds := free_flow.from_speeds(series, metres, settled) or free_flow.from_speeds(series, metres)):
             return echo, None, None
         apart, is_plausible = (
             float(np.log(by_speeds.mean / echo.mean)) if echo else np.inf,
@@ -220,6 +222,9 @@ class Occupancy:
         if is_plausible and not (echo and echo.score >= CLEAR_SCORE and by_speeds.mean * NS > tick):
             return by_speeds, metres, None
         return echo, None, by_speeds.mean
+
+    def _outside_spells(self, steps: Ints) -> Flags:
+        return np.asarray(self.spells.ravel().searchsorted(steps, "right") & 1 == 0)
 
     def _late_start(self, block: CountBlock) -> Ints:
         """The time before one end's first record, if that came far too late for a link that fills up."""
@@ -272,7 +277,7 @@ class Occupancy:
 
     def _learn(self, trips: TripSeries, until: int) -> None:
         step_times, balance = trips.step_times, trips.step_times.balance
-        free = step_times.flowing & (self.spells.ravel().searchsorted(trips.series.edges[:-1], "right") % 2 == 0)
+        free = step_times.flowing & self._outside_spells(trips.series.edges[:-1])
         noise = balance.noise(free, self.noise) or step_times.noise
         self.noise = noise if noise is self.noise else calibrated(balance, noise, free)
         self.trend = trips.trend(self.trend, until)

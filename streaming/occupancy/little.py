@@ -27,7 +27,7 @@ class RunningDifference:
         if self.lowest < 0 < self.highest:  # it shows nothing any more
             return self
         came, gone = block.arrivals, block.departures
-        totals = [float(len(end.time) if end.count is None else end.count.sum(dtype=float)) for end in (came, gone)]
+        totals = came.total(), gone.total()
         area = self.level * (block.end - block.start) + _time_left(came, block.end) - _time_left(gone, block.end)
         # At equal times, each is given the order that favours it.
         lows = self.level + _lead(came, gone, self.level) if self.lowest >= 0 else np.zeros(0)

@@ -70,11 +70,7 @@ class PathReader:
         beyond = balance.due[end] - np.interp(
             end + balance.trip - times[:, -1], np.arange(len(balance.due)), balance.due
         )
-        queued = path.regime == QUEUE
-        for first, last in runs(path.regime != FREE).tolist():
-            # Hindsight takes a spell whole, with any slow flow in it.
-            queued[first:last] |= last < len(queued) and queued[first:last].any() and path.delay[first:last].min() >= 0
-        for first, last in runs(queued).tolist():
+        for first, last in _queues(path):
             times[:, first:last], lengths = self._queue(path, first, last)
             beyond = lengths[:, -1] if last == len(path.regime) else beyond
         # The filter's state is at the end of a step, and the trips are those of all of it.
@@ -215,7 +211,8 @@ class PathReader:
         is_full, is_beyond = np.where(has_waves, _ON_A_ROAD, _ANYWHERE)
         prior = is_full * np.exp(-(beyond**2) / 2) / (2.5 * blur) + is_beyond / (grid + room)
         prior += (1 - is_full - is_beyond) / full / (1 + np.exp(1.7 * beyond))
-        weights = prior * (1 + ((grid - length) / error) ** 2 / 5) ** -3
+        misfit = 1 + ((grid - length) / error) ** 2 / 5
+        weights = prior / (misfit * misfit * misfit)
         if self.spot is not None:
             # A queue may stand between the detectors, unseen by both, so longer than they say is the likelier side.
             gap = np.log(np.maximum(times, 1e-9) / self.spot[steps]) - _SPOT_BIAS
@@ -234,6 +231,16 @@ class PathReader:
         margin = 2 * _MODEL_ERROR * value
         rows[0, 1:] = value - np.hypot(value - low, margin), value + np.hypot(high - value, margin)
         return rows
+
+
+def _queues(path: RegimePath) -> list[list[int]]:
+    """The steps [from, to) of each."""
+    if not (queued := path.regime == QUEUE).any():
+        return []
+    for first, last in runs(path.regime != FREE).tolist():
+        # Hindsight takes a spell whole, with any slow flow in it.
+        queued[first:last] |= last < len(queued) and queued[first:last].any() and path.delay[first:last].min() >= 0
+    return list(runs(queued).tolist())
 
 
 def _level(difference: Floats, regime: Floats) -> float:

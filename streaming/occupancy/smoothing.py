@@ -24,7 +24,7 @@ def centred_mean(values: Floats, span: int) -> Floats:
 def fading_mean(values: Floats, memory: int) -> Floats:
     """The mean up to each step, with weights that fall by e in `memory` steps."""
     weights, totals = _fading(memory)
-    means = np.convolve(values, weights[: len(values)])[: len(values)]
+    means = np.correlate(values, weights[-len(values) :], "full")[: len(values)]
     means[: len(totals)] /= totals[: len(values)]
     return means
 
@@ -42,5 +42,6 @@ def runs(flags: Flags) -> Ints:
 
 @cache
 def _fading(memory: int) -> tuple[Floats, Floats]:
+    """The weights, latest last; and how much of them the first steps have."""
     weights = np.exp(-np.arange(5 * memory + 1) / memory)
-    return weights / weights.sum(), weights.cumsum() / weights.sum()
+    return weights[::-1] / weights.sum(), weights.cumsum() / weights.sum()

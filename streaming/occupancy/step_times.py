@@ -9,7 +9,7 @@ from streaming.occupancy.balance import SPANS, CountNoise, FlowBalance, in_reach
 from streaming.occupancy.filter import FREE, FREE_SPREAD, UNKNOWN, FilterCache, InitialQueue, RegimeFilter, RegimePath
 from streaming.occupancy.odds import calibrated
 from streaming.occupancy.queue import PathReader, Storage
-from streaming.occupancy.smoothing import centred_mean
+from streaming.occupancy.smoothing import centred_mean, runs
 
 LEAD = 16  # steps of free flow that the filter sees before those in doubt
 REACH = 2 * SPANS[-1] + LEAD  # the furthest back that a surprise can send it
@@ -17,6 +17,7 @@ UNUSUAL = 0.22  # in the logarithm: a trip time this far from the usual one is p
 # For an estimate the filter always runs over so many steps, to follow the free-flow trip. It begins at a multiple of
 # the stride, so that the next estimate can go on from its work.
 _LATEST, _LATEST_STRIDE = 64, 32
+_FREE_ROWS = np.exp(FREE_SPREAD * np.array([[0], [-2], [2]]))  # value, low and high, over the usual trip
 _SPOT_ERROR = 0.03  # of a free-flow trip time by the detectors' speeds
 
 
@@ -34,6 +35,10 @@ class StepTimes:
     last: RegimePath | None = None  # the run that reaches the last step
     beyond: Floats | None = None  # the number inside beyond free flow, after the last step
     rival: "StepTimes | None" = None  # by the next likeliest path, if that ends in another regime
+
+    @property
+    def are_all_usual(self) -> bool:
+        return bool(self.flowing.all() and not self.unusual.any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +66,9 @@ class StepTimeEstimator:
         balance, size, reach = self.balance, len(free), self.balance.surprises(noise)
         if self.spot is not None:
             reach = np.maximum(reach, self.spot > 1.5 * balance.trip)
-        storage = replace(
-            storage, capacity=max(storage.capacity, noise.ratio * float(centred_mean(balance.left, 21).max()))
-        )
-        times = np.outer([1, np.exp(-2 * FREE_SPREAD), np.exp(2 * FREE_SPREAD)], np.full(size, balance.trip))
+        if (highest := noise.ratio * float(centred_mean(balance.left, 21).max())) > storage.capacity:
+            storage = replace(storage, capacity=highest)
+        times = (balance.trip * _FREE_ROWS).repeat(size, axis=1)
         found = StepTimes(balance, times, np.ones(size, bool), np.zeros(size, bool), noise, [(0, storage)])
 
         doubts = np.where(reach > 0, reach + LEAD, 0)
@@ -84,18 +88,19 @@ class StepTimeEstimator:
                 best, *others = regimes.run(first, self.start if first == self.floor else InitialQueue(), may_stop)
             done = first + len(best.regime)
             rival = self._with_path(found, others[0]) if others and done == size and self.to_the_end else None
-            found = replace(self._with_path(found, best), rival=rival and self._with_speeds(rival))
+            found = self._with_path(found, best, rival and self._with_speeds(rival))
         return self._with_speeds(found)
 
-    def _with_path(self, found: StepTimes, path: RegimePath) -> StepTimes:
+    def _with_path(self, found: StepTimes, path: RegimePath, rival: StepTimes | None = None) -> StepTimes:
         reader = PathReader(self.balance, found.noise, self.clock, self.spot, found.storages[-1][1])
         times, flowing = found.times.copy(), found.flowing.copy()
         steps = slice(path.first, path.first + len(path.regime))
         times[:, steps], beyond = reader.read(path)
         flowing[steps] = path.regime == FREE
-        cleared = path.first + 1 + int(np.flatnonzero(flowing[steps][1:] > flowing[steps][:-1]).max(initial=0))
-        found = replace(found, times=times, flowing=flowing, storages=[*found.storages, (cleared, reader.storage)])
-        return replace(found, last=path, beyond=beyond) if steps.stop == len(flowing) else found
+        cleared = path.first + 1 + int((flowing[steps][1:] > flowing[steps][:-1]).nonzero()[0].max(initial=0))
+        storages = [*found.storages, (cleared, reader.storage)]
+        last, beyond_last = (path, beyond) if steps.stop == len(flowing) else (None, None)
+        return StepTimes(self.balance, times, flowing, found.unusual, found.noise, storages, last, beyond_last, rival)
 
     def _with_speeds(self, found: StepTimes) -> StepTimes:
         """In free flow the detectors' speeds tell more than the echo. Then the unusual steps are marked."""
@@ -107,7 +112,6 @@ class StepTimeEstimator:
         elif len(found.storages) == 1:
             return found  # the filter did not run
         unusual = abs(np.log(times[0] / trip)) > UNUSUAL
-        # A spell's mild beginning and end go with it.
-        spell = np.concatenate([[0], (found.flowing[1:] != found.flowing[:-1]).cumsum()])
-        unusual |= ~found.flowing & np.isfinite(times[0]) & (np.bincount(spell, unusual) > 0)[spell]
+        for first, last in runs(~found.flowing).tolist():  # a spell's mild beginning and end go with it
+            unusual[first:last] |= unusual[first:last].any() & np.isfinite(times[0, first:last])
         return replace(found, times=times, unusual=unusual)

@@ -70,9 +70,9 @@ class SparseSteps:
     def series(self) -> DenseSteps:
         held = slice(*self.numbers.searchsorted([self.first, self.now]))
         starts = np.concatenate([[self.first], self.numbers[held], [self.now]])
-        sizes = np.minimum(np.diff(starts), _LONGEST_SILENCE)
+        sizes = np.minimum(starts[1:] - starts[:-1], _LONGEST_SILENCE)
         places = np.concatenate([[0], sizes.cumsum()])
-        edges = np.append(np.repeat(starts[:-1] - places[:-1], sizes) + np.arange(places[-1]), self.now)
+        edges = np.concatenate([(starts[:-1] - places[:-1]).repeat(sizes) + np.arange(places[-1]), [self.now]])
         sums = np.zeros((len(self.sums), len(edges) - 1))
         sums[:, places[1:-1]] = self.sums[:, held]
         seen = self.gaps[:, 1].searchsorted(edges[:-1], "right") == self.gaps[:, 0].searchsorted(edges[1:])

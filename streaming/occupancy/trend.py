@@ -40,7 +40,7 @@ class TripTrend:
         if len(self.times) < _LEAST_POINTS or not (span := int(self.times[-1] - self.times[0]) / NS):
             return None
         since = (self.times - self.times[0]) / NS
-        since, level = since - since.mean(), float(self.seconds.mean())
+        since, level = since - since.sum() / len(since), float(self.seconds.sum()) / len(since)
         rate = float(since @ (self.seconds - level) / (since @ since))
         rest = self.seconds - level - rate * since
         return LinearTrend(rate * span, rate, level, float(np.sqrt(rest @ rest / (len(rest) - 2))))

@@ -21,10 +21,10 @@ class TripLog:
     def extended(self, edges: Ints, count: Floats, seconds: Floats) -> "TripLog":
         """With `count[i]` more trips between `edges[i]` and `edges[i + 1]`. `seconds` is value, low and high."""
         known = np.isfinite(seconds)
-        rows = np.vstack([np.ones(len(count)), np.where(known, seconds, 0), ~known[::2]]) * count
+        rows = np.concatenate([np.ones((1, len(count))), np.where(known, seconds, 0), ~known[::2]]) * count
         before = self.totals[:, -1:] if len(self.times) else np.zeros((6, 1))
         times = np.maximum.accumulate(np.concatenate([self.times, edges]))
-        return TripLog(times, np.hstack([self.totals, before, before + rows.cumsum(axis=1)]))
+        return TripLog(times, np.concatenate([self.totals, before, before + rows.cumsum(axis=1)], axis=1))
 
     def thinned(self) -> "TripLog":
         if not len(self.times):

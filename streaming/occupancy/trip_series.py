@@ -74,14 +74,14 @@ class TripSeries:
         )
         if parts < 1 or self.uses_speeds:
             return trend
-        edges, trip = np.linspace(self.settled, until, parts + 1).astype(int), step_times.balance.trip
+        edges, trip = self.settled + (until - self.settled) * np.arange(parts + 1) // parts, step_times.balance.trip
         lags, followed = (
             step_times.balance.lags(step_times.flowing, step_times.noise.ratio, edges)[0],
             step_times.times[0, :until],
         )
         filtered, total = np.add.reduceat(
             [followed != trip, np.where(followed > 0, followed, trip)], edges[:-1], axis=1
-        ) / np.diff(edges)
+        ) / (edges[1:] - edges[:-1])
         middles = self.steps.time(self.series.edges[(edges[1:] + edges[:-1]) // 2])
         return trend.extended(middles, self.seconds(np.where(filtered > 0.5, total, trip + lags)))
 

@@ -55,8 +55,12 @@ def _shares(spectra: Spectra, gain: Complexes, weights: Floats) -> tuple[float, 
 
 def randomness(spectra: Spectra, response: Floats) -> float:
     """The arrivals' median power over the frequencies that the trips let through. Lines hardly move a median."""
-    return float(np.quantile(spectra.arrivals, 0.5, weights=abs(_gain(response)) ** 2, method="inverted_cdf"))
+    order = spectra.arrivals.argsort()
+    below = (abs(_gain(response)) ** 2)[order].cumsum()
+    return float(spectra.arrivals[order[below.searchsorted(below[-1] / 2)]])
 
 
 def _gain(response: Floats) -> Complexes:
-    return fft.rfft(np.roll(np.r_[response, np.zeros(WINDOW - len(response))], -1))[1:]
+    padded = np.zeros(WINDOW)
+    padded[np.arange(-1, len(response) - 1)] = response
+    return fft.rfft(padded)[1:]

@@ -4,11 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streaming.common.distribution import LEVELS
 from streaming.decision import thresholds
-from streaming.spectral.band import CENTRES, make_band
+from streaming.spectral.band import CENTRES, EDGES, make_band
 from streaming.spectral.fit import PosteriorMode, fit_simple
-from streaming.spectral.intervals import sampled
 from streaming.spectral.running import REACH
 from streaming.spectral.search import SEARCH_SPAN, Resolution, find_traces, round_lags
 
@@ -79,7 +77,7 @@ def _follow(resolutions: list[Resolution], bound: float, made: dict[tuple[Resolu
         if (resolution, lags) in made:
             break
         candidate = made[resolution, lags] = _fit(resolution, lags)
-        median, tail = np.interp([0.5, 0.95], LEVELS, sampled(candidate.mode, candidate.bound).value)
+        median, tail = candidate.bound * np.interp([0.5, 0.95], np.r_[0, candidate.mode.point.mass.cumsum()], EDGES)
         bound = max(thresholds.ROOM_OVER_MEDIAN * median, thresholds.ROOM_OVER_TAIL * tail)
         if least < bound / candidate.bound < most or candidate.evidence <= thresholds.NO_EVIDENCE:
             break

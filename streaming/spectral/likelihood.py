@@ -73,11 +73,11 @@ class Likelihood:
         rest = band.ratio - signal
         gain = signal + clock * rest
         residual = band.departures - 2 * (band.cross * gain.conj()).real + _power(gain) * band.arrivals
-        shared = (clock * (1 - clock) + np.exp(parameters[SWELL])) * band.steady
+        shared = (clock * (1 - clock) + math.exp(parameters[SWELL])) * band.steady
         mixing = scale * (np.maximum(band.ratio - _power(signal), 0) + 1e-4 * band.ratio)
-        noise = mixing + shared * _power(rest) + band.ratio * np.exp(parameters[FLOOR])
+        noise = mixing + shared * _power(rest) + band.ratio * math.exp(parameters[FLOOR])
         misfit = np.log1p(band.samples / _FREEDOM * np.maximum(residual, 0) / noise) @ band.by_chance
-        cost = (band.samples + _FREEDOM + 1) * misfit + band.samples * np.log(noise) @ band.by_chance
+        cost = float((band.samples + _FREEDOM + 1) * misfit + band.samples * (np.log(noise) @ band.by_chance))
         return ModelPoint(
             parameters, cost, mass, slopes, through, signal, clock, scale, mixing, shared, gain, residual, noise
         )
@@ -86,27 +86,26 @@ class Likelihood:
         """The cost's gradient, and Fisher's information."""
         band, signal, clock, noise = self.band, point.signal, point.clock, point.noise
         rest = band.ratio - signal
-        trip = [THROUGH, *range(SHAPE.start, len(point.parameters))]
-        by_trip = np.column_stack(
-            [signal * (1 - point.through / self._ceiling), band.response(point.through * point.mass_slopes)]
-        )
+        trip = np.array([THROUGH, *range(SHAPE.start, len(point.parameters))])
+        by_shape = point.through * band.response(point.mass_slopes).T
+        by_trip = np.concatenate([[signal * (1 - point.through / self._ceiling)], by_shape])
         trust = (band.samples + _FREEDOM + 1) / (_FREEDOM + band.samples * np.maximum(point.residual, 0) / noise)
         gain_weight = np.sqrt(2 * trust * band.arrivals / noise)
         noise_weight = np.sqrt((_FREEDOM + 1) / (_FREEDOM + band.samples + 2)) / noise
 
         # Weighted derivatives of the real part of H, of its imaginary part, and of N, one row per parameter.
         rows = np.zeros((len(point.parameters), 3, len(noise)))
-        gain_by_trip = by_trip.T * ((1 - clock) * gain_weight)
+        gain_by_trip = by_trip * ((1 - clock) * gain_weight)
         gain_by_clock = self._clock.T * (rest * gain_weight)
         rows[trip, 0], rows[trip, 1] = gain_by_trip.real, gain_by_trip.imag
         rows[CLOCK, 0], rows[CLOCK, 1] = gain_by_clock.real, gain_by_clock.imag
         noise_by_signal = -2 * (point.scale * signal + point.shared * rest)
-        rows[trip, 2] = (by_trip.T * (noise_by_signal.conj() * noise_weight)).real
+        rows[trip, 2] = (by_trip * (noise_by_signal.conj() * noise_weight)).real
         by_shared = band.steady * _power(rest) * noise_weight
         rows[CLOCK, 2] = self._clock.T * ((1 - 2 * clock) * by_shared)
         rows[NOISE, 2] = self._noise.T * (point.mixing * noise_weight)
-        rows[FLOOR, 2] = band.ratio * np.exp(point.parameters[FLOOR]) * noise_weight
-        rows[SWELL, 2] = np.exp(point.parameters[SWELL]) * by_shared
+        rows[FLOOR, 2] = band.ratio * math.exp(point.parameters[FLOOR]) * noise_weight
+        rows[SWELL, 2] = math.exp(point.parameters[SWELL]) * by_shared
         flat = (rows * band.by_chance).reshape(len(rows), -1)
 
         by_gain = 2 * trust * (point.gain * band.arrivals - band.cross) / (noise * gain_weight + 1e-300)

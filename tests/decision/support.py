@@ -50,7 +50,7 @@ def state(chance=1.0, slowdown=1.0, most_slowdown=None):
 
 def occupancy(*states, **changes):
     """With a clear echo after a minute."""
-    plain = OccupancyEvidence(FreeFlow(60.0, 0.2, 20.0), 100.0, 50.0, states or (state(),), lognormal())
+    plain = OccupancyEvidence(FreeFlow(60.0, 0.2, 20.0), 100.0, lambda: 50.0, states or (state(),), lognormal())
     return replace(plain, **changes)
 
 

@@ -134,7 +134,7 @@ def test_an_echo_within_a_bin_needs_a_fit():
 
 @pytest.mark.parametrize("from_first_trips", [False, True])
 def test_the_first_trips_vouch_for_a_faint_echo(from_first_trips):
-    inside = occupancy(free_flow=FreeFlow(60.0, 0.2, 2.0, from_first_trips), steadiness=2.0)
+    inside = occupancy(free_flow=FreeFlow(60.0, 0.2, 2.0, from_first_trips), steadiness=lambda: 2.0)
     assert (decide(None, inside).recent.value is not None) == from_first_trips
 
 

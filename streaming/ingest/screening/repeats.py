@@ -15,9 +15,15 @@ class Deduplicated:
     conflicts: Records = field(default_factory=Records)  # rows that contradict each other; `kept` has MISSING for them
 
 
+def _are_distinct(records: Records) -> bool:
+    """The usual case, which is quick to see: the channels of each stamp come in order."""
+    time, channel = records.time, records.channel
+    return not np.count_nonzero((time[1:] == time[:-1]) & (channel[1:] <= channel[:-1]))
+
+
 def deduplicate(records: Records) -> Deduplicated:
     """Keep one interval record or counter reading for each channel and time, whatever order they came in."""
-    if records.interval is None:
+    if records.interval is None or _are_distinct(records):
         return Deduplicated(records)
     timed = records.where(records.interval != 0)
     timed = timed[np.lexsort((timed.channel, timed.time))]

@@ -5,7 +5,7 @@ method gets the same blocks however the records were batched, and in whatever or
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Screening:
     reach: int = NEVER  # the furthest that a judged record's interval goes
 
     def copy(self) -> "Screening":
-        return replace(self, health=self.health.copy())
+        return Screening(self.health.copy(), self.replicated, self.held, self.frontier, self.latest, self.reach)
 
     def hold(self, records: Records) -> None:
         """Take the next sorted records. Those with one stamp must come together."""
@@ -88,7 +88,8 @@ class Screening:
         ends = records.by_end()
         found, all_seen = self.health.examine(records, ends, start, cut, horizon)
         gaps = _enter(faults + found, start, cut, totals.fault_log)
-        self.health.learn(all_seen, gaps)
+        if cut < horizon:  # or else it is the last block
+            self.health.learn(all_seen, gaps)
 
         arrivals, departures = (_counted(end.before(cut)) for end in ends)
         # The totals stop at the most that a snapshot or a Parquet column can hold.

@@ -109,12 +109,15 @@ class Repetition:
         if seen.own.interval is None:
             return NO_SPANS
         own = seen.own.where(seen.own.interval > 0)
-        edges = np.concatenate([[0], np.diff(own.counts).nonzero()[0] + 1, [len(own)]])
+        changes = (own.counts[1:] != own.counts[:-1]).nonzero()[0]
+        edges = np.concatenate([[0], changes + 1, [len(own)]])
         goes_on = bool(len(own) and self.value and own.counts[0] == self.value)
-        runs = (np.diff(edges) >= STUCK_RUN) | (goes_on & (edges[:-1] == 0))
+        runs = edges[1:] - edges[:-1] >= STUCK_RUN
+        runs[0] |= goes_on
         found, passed = [], own.index(seen.cut)
         self.value = 0 if passed else self.value
-        for first, last in zip(edges[:-1][runs].tolist(), edges[1:][runs].tolist(), strict=True):
+        for number in runs.nonzero()[0].tolist():
+            first, last = edges[number : number + 2].tolist()
             run = own[first:last]
             value = int(run.counts[0])
             opposite = seen.opposite.counted(spans(run.time, run.stop))

@@ -73,7 +73,7 @@ class Pairing:
         if self.blurred and not (self._starts_empty or block.replicated):
             # Idle spells cannot be seen in bins, and earlier pairs must not go on standing for the link.
             self._cut()
-            self._leave_out(_records(block.arrivals, block.start, block.end))
+            self.delays.left_out += block.arrivals.total()
             return
         first = block.start
         for gap_start, gap_end in block.gaps.tolist():
@@ -188,7 +188,7 @@ class Pairing:
 
 
 def _records(counts: Counts, start: int, end: int) -> Ints:
-    rows = slice(*np.searchsorted(counts.time, [start, end]))
+    rows = slice(*counts.time.searchsorted([start, end]))
     time = counts.time[rows]
     if counts.count is None:
         return np.stack([time, np.ones(len(time), np.int64)])
