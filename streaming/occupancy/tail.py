@@ -104,7 +104,7 @@ class _Model:
         body, came, left = _power(self.body), _power(self.came), _power(self.left)
         cross = 2 * self.left.conj() * self.body * self.came
         tail_cross, tail_mixed, tail_power = (cross * tail).real.copy(), 2 * body * tail.real, body * _power(tail)
-        misfit = _MISFIT**2 * np.minimum(_power(tail - 1), _power(tail)) * came
+        misfit = self.misfit(tail)
 
         def cost(through: Floats | float, share: Floats | float) -> tuple[Floats, Floats]:
             gain = through**2 * body + through * share * tail_mixed + share**2 * tail_power  # its power
@@ -112,6 +112,10 @@ class _Model:
             return _student(residual, self.noise(gain, through) + share**2 * misfit), residual
 
         return cost
+
+    def misfit(self, tail: Complexes) -> Floats:
+        """The noise that the error of this response adds, if all trips are in the tail."""
+        return _MISFIT**2 * np.minimum(_power(tail - 1), _power(tail)) * _power(self.came)
 
     def noise(self, gain_power: Floats, through: Floats | float) -> Floats:
         platoons = (self.bunching - 1) * through**2 * (1 - _power(self.body))
@@ -135,11 +139,13 @@ def _with_tails(
     weights = np.exp(costs.min() - costs)
     row, shape, step = np.unravel_index(costs.argmin(), costs.shape)
 
-    # Ramps that are busy enough are granted the best tail's own delay, so only the loss of power counts against them.
-    residual = model.against(tails[shape, step])(ceiling * (1 - slow[row]), ceiling * shares[row])[1]
+    # Ramps that are busy enough are granted the best tail's own delay, and its misfit, which large swings of demand
+    # would otherwise turn into evidence. So only the loss of power counts against them.
+    best, share = tails[shape, step], ceiling * shares[row]
+    residual = model.against(best)(ceiling * (1 - slow[row]), share)[1]
     lost = ceiling * (1 - _UNEXPLAINED)
     enough = lost[_UNEXPLAINED[:, 0] >= _IMITATION * shares[row]]
-    noises = model.noise(_power(enough * model.body), enough)
+    noises = model.noise(_power(enough * model.body), enough) + share**2 * model.misfit(best)
     against_ramps = _student(residual, noises).min() - costs.min()
     against_nothing = model.against(0 * model.body)(lost, 0)[0].min() - costs.min() + np.log(weights.mean())
     evidence = float(min(against_ramps, against_nothing))
