@@ -181,3 +181,29 @@ def test_a_port_that_sends_at_its_full_rate_is_not_a_stuck_detector():
     found = replay(binned(entry * 1000, leave[leave > 0] * 1000, width=2))[1]
     assert "stuck_detector" not in codes(found)
     assert found.mean.value == pytest.approx(1000 * np.nanmean(leave - entry), rel=0.15)
+
+
+def commuter_road(seed, trip, ramps, later):
+    """Traffic grows fourteenfold at dawn. The share `ramps` turns off, and as many join, but `later` by some hours."""
+    random = np.random.default_rng(seed)
+
+    def traffic(share, delay):
+        times = poisson(random, 1.4 * share, 11 * HOUR)
+        return times[random.random(len(times)) < np.interp(times / HOUR - delay, [0, 4.5, 6.5], [0.035, 0.07, 1])]
+
+    through = traffic(1 - ramps, 0)
+    leave = through + trip * random.lognormal(0, 0.12, len(through))
+    ends = np.r_[through, traffic(ramps, 0)], np.r_[leave[leave < 11 * HOUR], traffic(ramps, later)]
+    return binned(*map(np.sort, ends), width=60)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_on_ramp_that_peaks_later_than_the_off_ramp_is_no_tail_of_slow_trips(seed):
+    series, last = replay(commuter_road(seed, 120, ramps=0.4, later=2), every=1800)
+    assert all(holds(each.recent, 120) for each in series[8:])
+    assert holds(last.mean, 120)
+
+
+def test_busy_ramps_do_not_tip_a_trip_that_is_shorter_than_a_bin():
+    finals = [replay(commuter_road(seed, 45, ramps=0.25, later=1))[1] for seed in range(6)]
+    assert np.mean([abs(each.recent.value / 45 - 1) for each in finals]) < 0.08
