@@ -2,7 +2,7 @@
 
 In a queue, the counts give its length up to a drift. Four more things bear on it:
 
-- While the departures still echo the arrivals, what goes missing is no queue.
+- While the departures still echo the arrivals, what goes missing is no queue. Once a clear echo is lost, it is one.
 - Once it has cleared, the drift is known, and is shared out over its life. If far more is missing than drift explains,
   the queue overflowed, as a router's buffer does, and that shows how much the link can hold.
 - A queue on a road often fills the link. It then holds the link's storage, less what left while a wave ran back through
@@ -17,7 +17,7 @@ import numpy as np
 from streaming.common.arrays import Flags, Floats, Ints
 from streaming.occupancy.balance import CountNoise, FlowBalance
 from streaming.occupancy.filter import FREE, QUEUE, RegimePath
-from streaming.occupancy.odds import SURE_ECHO, echo_evidence, stop_and_go
+from streaming.occupancy.odds import SURE_ECHO, echo_evidence, is_echo_lost, stop_and_go
 from streaming.occupancy.smoothing import runs
 
 _WAVE = 5.0  # free-flow trips that a wave takes to run back through a queue: 100 km/h against 20
@@ -83,13 +83,16 @@ class PathReader:
         length = self.balance.due[steps + 1] - path.rank[first:last]
         variance = np.maximum.accumulate(abs(path.rank_variance[first:last]) + 1e-3)
         # Nobody waits while the echo lasts, so those who were missing by then have taken a ramp.
-        echoed = self._last_echo(steps)
+        evidence = echo_evidence(self.balance, slice(max(steps[0] - _WARM_UP, 0), steps[-1] + 1))[
+            -len(steps) :
+        ].cumsum()
+        echoed = _last_echo(evidence)
         length -= np.where(echoed >= 0, np.maximum(length[echoed], 0), 0)
         is_anchored = first > 0 or not path.starts_unknown
         has_cleared = last < len(path.regime) and path.regime[last] == FREE
         is_carried = first == 0 and path.starts_queued and is_anchored
         shown = np.ones(len(steps), bool) if is_carried else self._shown(steps, length, is_anchored, has_cleared)
-        shown &= echoed < np.arange(len(steps))
+        shown = (shown | is_echo_lost(evidence, self.noise)) & (echoed < np.arange(len(steps)))
         if is_anchored and shown.any():  # the drift before it began is no error of its length
             variance = np.maximum(variance - variance[shown.argmax()] + variance[0], variance[0])
         limit = self.storage.limit or np.inf
@@ -110,14 +113,6 @@ class PathReader:
             rows[0, 0, ~shown], rows[0, 1, ~shown], rows[1, :2, ~shown] = usual, 0.85 * usual, 0
             rows[0, 2] = np.maximum(rows[0, 2], 1.15 * rows[0, 0])
         return rows[0], rows[1]
-
-    def _last_echo(self, steps: Ints) -> Ints:
-        """For each of these steps, the last at which the departures were still echoing the arrivals; or −1."""
-        rows = slice(max(steps[0] - _WARM_UP, 0), steps[-1] + 1)
-        evidence = echo_evidence(self.balance, rows)[-len(steps) :].cumsum()
-        most = np.maximum.accumulate(evidence)
-        echoes = (most > SURE_ECHO) & (evidence > most - SURE_ECHO / 2)
-        return np.maximum.accumulate(np.where(echoes, np.arange(len(steps)), -1))
 
     def _shown(self, steps: Ints, length: Floats, is_anchored: bool, has_cleared: bool) -> Flags:
         """The steps of a queue that the counts or the speeds bear out.
@@ -231,6 +226,13 @@ class PathReader:
         margin = 2 * _MODEL_ERROR * value
         rows[0, 1:] = value - np.hypot(value - low, margin), value + np.hypot(high - value, margin)
         return rows
+
+
+def _last_echo(evidence: Floats) -> Ints:
+    """For each step, the last at which the departures were still echoing the arrivals; or −1."""
+    most = np.maximum.accumulate(evidence)
+    echoes = (most > SURE_ECHO) & (evidence > most - SURE_ECHO / 2)
+    return np.maximum.accumulate(np.where(echoes, np.arange(len(evidence)), -1))
 
 
 def _queues(path: RegimePath) -> list[list[int]]:

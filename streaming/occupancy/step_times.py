@@ -7,7 +7,7 @@ import numpy as np
 from streaming.common.arrays import Flags, Floats
 from streaming.occupancy.balance import SPANS, CountNoise, FlowBalance, in_reach
 from streaming.occupancy.filter import FREE, FREE_SPREAD, UNKNOWN, FilterCache, InitialQueue, RegimeFilter, RegimePath
-from streaming.occupancy.odds import calibrated
+from streaming.occupancy.odds import calibrated, echo_losses
 from streaming.occupancy.queue import PathReader, Storage
 from streaming.occupancy.smoothing import centred_mean, runs
 
@@ -63,7 +63,8 @@ class StepTimeEstimator:
         return self._pass(free, calibrated(self.balance, self.balance.noise(free, None) or rough, free), storage)
 
     def _pass(self, free: Flags, noise: CountNoise, storage: Storage) -> StepTimes:
-        balance, size, reach = self.balance, len(free), self.balance.surprises(noise)
+        balance, size = self.balance, len(free)
+        reach = np.maximum(balance.surprises(noise), echo_losses(balance, noise))
         if self.spot is not None:
             reach = np.maximum(reach, self.spot > 1.5 * balance.trip)
         if (highest := noise.ratio * float(centred_mean(balance.left, 21).max())) > storage.capacity:
