@@ -16,7 +16,7 @@ _LEAST_SLIP, _SLIP_PER_WANDER, _SLIP_PER_WAVE = 0.005, 2.0, 0.5
 _RATIO_PER_DEMAND = 0.25  # the share of the ramps changes with the demand: night traffic is not rush-hour traffic
 _SHIFT_STEPS, _MOST_SHIFT = 12, 0.1  # over which a shift of the ratio shows, and the most that is allowed at once
 _RAMPS = 0.2  # the walk of a link that surely has ramps. One without cannot shift
-# Of the echo over a queue's model, in log likelihood a step of free flow. An echo below the second is often faint anyway.
+# Of the echo over a queue's model, in log likelihood a step of free flow. Below the second, it comes and goes.
 _LEAST_LEAD, _PLAIN_LEAD, _CLEAR_LEAD = 0.03, 0.1, 0.25
 _RISING, _ODDS_WHILE_RISING = 1.15, 0.4  # departures over their level just before; a step's odds against free flow
 _ROUGH = 3.5  # times the usual variance from step to step: stop-and-go traffic
@@ -95,7 +95,7 @@ def is_echo_lost(evidence: Floats, noise: CountNoise) -> Flags:
 def echo_losses(balance: FlowBalance, noise: CountNoise) -> Floats:
     """As `FlowBalance.surprises`, for a queue that grows so slowly that the counts pass for a drift."""
     lately = _ECHO_STEPS * fading_mean(echo_evidence(balance, slice(None)), _ECHO_STEPS)
-    return 2.0 * _ECHO_STEPS * is_echo_lost(lately, noise)
+    return np.where(is_echo_lost(lately, noise), 2.0 * _ECHO_STEPS, 0.0)
 
 
 def calibrated(balance: FlowBalance, noise: CountNoise, free: Flags) -> CountNoise:

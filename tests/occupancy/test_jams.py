@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 
 from tests.core.support import binned, single_events
-from tests.occupancy.support import FREE, HOUR, counted, holds, incident, overloaded_port, recent_truth, replay
+from tests.occupancy.support import (
+    FREE,
+    HOUR,
+    counted,
+    holds,
+    incident,
+    overloaded_port,
+    recent_truth,
+    replay,
+    through_a_bottleneck,
+)
 from tests.spectral.support import codes, poisson, road
 
 
@@ -207,3 +217,20 @@ def test_an_on_ramp_that_peaks_later_than_the_off_ramp_is_no_tail_of_slow_trips(
 def test_busy_ramps_do_not_tip_a_trip_that_is_shorter_than_a_bin():
     finals = [replay(commuter_road(seed, 45, ramps=0.25, later=1))[1] for seed in range(6)]
     assert np.mean([abs(each.recent.value / 45 - 1) for each in finals]) < 0.08
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_queue_that_grows_no_faster_than_ramps_drift_shows_by_the_lost_echo(seed):
+    """For three hours, a bottleneck passes 3% less than comes. Then it passes half as much again."""
+    random = np.random.default_rng(seed)
+    entry = poisson(random, 0.8, 12 * HOUR)
+    reach = entry + 120 * random.lognormal(0, 0.1, len(entry))
+    leave = through_a_bottleneck(
+        reach, lambda time: np.interp(time / HOUR, [6, 6.1, 9, 9.1, 10], [9, 0.775, 0.775, 1.2, 9])
+    )
+    turning_off = poisson(random, 0.3, 12 * HOUR)
+    series, last = replay(binned(np.sort(np.r_[entry, turning_off]), np.sort(leave[leave < 12 * HOUR]), 30), every=1800)
+    queued = [each for each in series if 8 * HOUR <= each.end <= 9 * HOUR]
+    assert all(each.congested for each in queued)
+    assert all(map(holds, [each.recent for each in queued], recent_truth(entry, leave, queued, 1800)))
+    assert last.mean.value == pytest.approx(np.mean(leave - entry), rel=0.2)
