@@ -17,7 +17,7 @@ import numpy as np
 from streaming.common.arrays import Flags, Floats, Ints
 from streaming.occupancy.balance import CountNoise, FlowBalance
 from streaming.occupancy.filter import FREE, QUEUE, RegimePath
-from streaming.occupancy.odds import SURE_ECHO, echo_evidence, is_echo_lost, stop_and_go
+from streaming.occupancy.signs import QueueSigns
 from streaming.occupancy.smoothing import runs
 
 _WAVE = 5.0  # free-flow trips that a wave takes to run back through a queue: 100 km/h against 20
@@ -29,15 +29,12 @@ _FULL_SPREAD = 0.09  # the error of a road's storage
 # The chances that a queue just fills a road, and that it is longer than a road's could be: with stop-and-go waves,
 # which only roads have, and without.
 _ON_A_ROAD, _ANYWHERE = np.array([[0.55], [0.05]]), np.array([[0.1], [0.8]])
-_SHOWN = 3.5  # standard errors of the drift in free flow, beyond which the counts show a queue
-_QUIET_RAMPS, _RAMP_CHANGE = 0.25, 0.25  # beyond this walk, the ratio may change by this much of the rest
 _OVERFLOW = 4.0  # standard errors of the drift in a queue, beyond which the missing counts overflowed
 _SPOT_BIAS, _SPOT_SHORT, _SPOT_LONG = 0.08, 0.22, 0.15  # in a queue, of the logarithm of trip time over spot time
 _MOST_MARGIN = 32  # steps from a queue that has cleared, at which the free flow on either side is read
-_SLOW_SPOT = 1.3  # times the free-flow trip, by the speeds, that show a queue
+_QUICKEST = 0.85  # of the free-flow trip: the lower end where there may be no queue
 _UNSEEN = 0.05  # the weight of a queue that neither detector sees
 _MODEL_ERROR = 0.05  # of a slow trip's time, for overtaking and for the traffic of ramps
-_WARM_UP = 40  # steps before a queue, for the fading means
 _GRID = np.linspace(0, 1, 41)[:, None]
 
 
@@ -82,67 +79,40 @@ class PathReader:
         steps = path.first + np.arange(first, last)
         length = self.balance.due[steps + 1] - path.rank[first:last]
         variance = np.maximum.accumulate(abs(path.rank_variance[first:last]) + 1e-3)
+        signs = QueueSigns(self.balance, self.noise, self.spot, steps)
         # Nobody waits while the echo lasts, so those who were missing by then have taken a ramp.
-        evidence = echo_evidence(self.balance, slice(max(steps[0] - _WARM_UP, 0), steps[-1] + 1))[
-            -len(steps) :
-        ].cumsum()
-        echoed = _last_echo(evidence)
+        echoed = signs.last_echo()
         length -= np.where(echoed >= 0, np.maximum(length[echoed], 0), 0)
         is_anchored = first > 0 or not path.starts_unknown
         has_cleared = last < len(path.regime) and path.regime[last] == FREE
         is_carried = first == 0 and path.starts_queued and is_anchored
-        shown = np.ones(len(steps), bool) if is_carried else self._shown(steps, length, is_anchored, has_cleared)
-        shown = (shown | is_echo_lost(evidence, self.noise)) & (echoed < np.arange(len(steps)))
+        shown = np.ones(len(steps), bool) if is_carried else signs.shown(length, is_anchored, has_cleared)
+        shown &= echoed < np.arange(len(steps))
         if is_anchored and shown.any():  # the drift before it began is no error of its length
             variance = np.maximum(variance - variance[shown.argmax()] + variance[0], variance[0])
         limit = self.storage.limit or np.inf
         if has_cleared and shown.any():
             length, variance, limit = self._in_hindsight(path, first, length, variance, is_anchored)
-        rows = self._posterior(steps, length, variance, limit)
+        rows = self._posterior(steps, length, variance, limit, signs.has_waves)
         if not has_cleared:  # it may or may not be overflowing now
             least = self.storage.limit or max(self.storage.proven, 1.5 * self._when_full(steps)[1].max())
             most = limit if self.storage.confirmed else np.inf
             for row, other, pick in ((1, least, np.minimum), (2, most, np.maximum)):
                 if other != limit and length.max() > min(other, limit):
-                    rows[:, row] = pick(rows[:, row], self._posterior(steps, length, variance, other)[:, row])
+                    rival = self._posterior(steps, length, variance, other, signs.has_waves)
+                    rows[:, row] = pick(rows[:, row], rival[:, row])
         if self.spot is None and not (is_anchored or has_cleared):
             rows[:, 0], rows[:, 2] = np.nan, np.inf
             rows[0, 1], rows[1, 1] = self.balance.trip, 0
         else:
             usual = self.balance.trip if self.spot is None else self.spot[steps][~shown]
-            rows[0, 0, ~shown], rows[0, 1, ~shown], rows[1, :2, ~shown] = usual, 0.85 * usual, 0
+            rows[0, 0, ~shown], rows[0, 1, ~shown], rows[1, :2, ~shown] = usual, _QUICKEST * usual, 0
             rows[0, 2] = np.maximum(rows[0, 2], 1.15 * rows[0, 0])
+            if not (has_cleared or is_carried):
+                doubted = ~signs.is_no_ramp()
+                rows[0, 1, doubted] = np.minimum(rows[0, 1, doubted], _QUICKEST * self.balance.trip)
+                rows[1, 1, doubted] = 0
         return rows[0], rows[1]
-
-    def _shown(self, steps: Ints, length: Floats, is_anchored: bool, has_cleared: bool) -> Flags:
-        """The steps of a queue that the counts or the speeds bear out.
-
-        A faint echo and a drift of the usual size are no queue, though they leave room for one. A queue rises by more
-        than such a drift; and if it has cleared, it has fallen by more too.
-        """
-        trip, flow, place = self.balance.trip, self.balance.flow[steps], np.arange(len(steps))
-        by_speeds = np.zeros(len(steps), bool) if self.spot is None else self.spot[steps] > _SLOW_SPOT * trip
-        if trip < 1 and self.spot is not None:  # there is no echo to lose, so only speeds tell a queue from a drift
-            return by_speeds
-        counted = flow.cumsum()
-        onset = np.maximum.accumulate(np.where(length <= 0, place, 0))
-        risen = by_speeds | (length > self._usual_drift(counted - counted[onset] + flow, place - onset, flow))
-        peak = np.maximum.accumulate(np.where(length >= np.maximum.accumulate(length), place, 0))
-        fallen = length[peak] - length > self._usual_drift(counted - counted[peak] + flow, place - peak, flow)
-        if not risen.any() or (has_cleared and not (fallen | by_speeds).any()):
-            return np.zeros(len(steps), bool)
-        # A queue that has doubled the trips is there until it clears, even if a drift takes the counts to none.
-        is_deep = np.maximum.accumulate(by_speeds | (risen & (length > trip * flow))) | (not is_anchored)
-        return np.asarray(is_deep | (np.bincount(onset, risen) > 0)[onset])
-
-    def _usual_drift(self, counted: Floats, steps: Ints, flow: Floats) -> Floats:
-        """As far as the counts seldom drift in free flow. Busy ramps may change their share at any time."""
-        noise = self.noise
-        of_ratio = (
-            noise.wander**2 * (1 + np.minimum(steps, 256) / 64)
-            + (_RAMP_CHANGE * max(noise.walk - _QUIET_RAMPS, 0)) ** 2
-        )
-        return _SHOWN * np.sqrt(2 * noise.jitter * flow + 0.5 + noise.walk * counted + of_ratio * counted**2)
 
     def _in_hindsight(
         self, path: RegimePath, first: int, length: Floats, variance: Floats, is_anchored: bool
@@ -185,7 +155,7 @@ class PathReader:
         moving = balance.came[steps + 1] - balance.due[steps + 1]
         return np.maximum(room - lately - moving, 0.05 * room), room
 
-    def _posterior(self, steps: Ints, length: Floats, variance: Floats, limit: float) -> Floats:
+    def _posterior(self, steps: Ints, length: Floats, variance: Floats, limit: float, has_waves: Flags) -> Floats:
         """The median and the 95% interval of each step's trip time, then of its length, from a grid of lengths."""
         balance, (full, room) = self.balance, self._when_full(steps)
         lost = np.maximum.accumulate(np.maximum(length - limit, 0))
@@ -201,8 +171,6 @@ class PathReader:
 
         blur = _FULL_SPREAD * room
         beyond = np.clip((grid - full) / blur, -30, 30)
-        lately = balance.left[max(steps[0] - _WARM_UP, 0) : steps[-1] + 1]
-        has_waves = np.maximum.accumulate(stop_and_go(lately, self.noise)[2][-len(steps) :])
         is_full, is_beyond = np.where(has_waves, _ON_A_ROAD, _ANYWHERE)
         prior = is_full * np.exp(-(beyond**2) / 2) / (2.5 * blur) + is_beyond / (grid + room)
         prior += (1 - is_full - is_beyond) / full / (1 + np.exp(1.7 * beyond))
@@ -226,13 +194,6 @@ class PathReader:
         margin = 2 * _MODEL_ERROR * value
         rows[0, 1:] = value - np.hypot(value - low, margin), value + np.hypot(high - value, margin)
         return rows
-
-
-def _last_echo(evidence: Floats) -> Ints:
-    """For each step, the last at which the departures were still echoing the arrivals; or −1."""
-    most = np.maximum.accumulate(evidence)
-    echoes = (most > SURE_ECHO) & (evidence > most - SURE_ECHO / 2)
-    return np.maximum.accumulate(np.where(echoes, np.arange(len(evidence)), -1))
 
 
 def _queues(path: RegimePath) -> list[list[int]]:

@@ -234,3 +234,12 @@ def test_a_queue_that_grows_no_faster_than_ramps_drift_shows_by_the_lost_echo(se
     assert all(each.congested for each in queued)
     assert all(map(holds, [each.recent for each in queued], recent_truth(entry, leave, queued, 1800)))
     assert last.mean.value == pytest.approx(np.mean(leave - entry), rel=0.2)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_more_arrivals_with_the_same_departures_may_be_bound_for_an_off_ramp(seed):
+    random = np.random.default_rng(seed)
+    entry, leave = road(seed, 7 * HOUR, rate=0.1, median=150)
+    turning_off = np.r_[poisson(random, 0.01, 7 * HOUR), poisson(random, 0.1, 7 * HOUR, 6 * HOUR)]
+    series, _ = replay(binned(np.sort(np.r_[entry[entry > 0], turning_off]), np.sort(leave[leave > 0]), 60), every=600)
+    assert all(holds(each.recent, 150) for each in series if 5 * HOUR < each.end < 7 * HOUR)
