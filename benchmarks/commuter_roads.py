@@ -85,7 +85,7 @@ def measure(seed: int) -> Floats:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--first", type=int, default=5000, help="the first seed")
     parser.add_argument("--roads", type=int, default=200, help=f"at least {len(KINDS)}")
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + max(arguments.roads, len(KINDS)))
