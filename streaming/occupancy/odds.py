@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streaming.common.arrays import Flags, Floats
+from streaming.common.arrays import Flags, Floats, Ints
 from streaming.occupancy.balance import CountNoise, FlowBalance
 from streaming.occupancy.smoothing import fading_mean
 
@@ -16,13 +16,13 @@ _LEAST_SLIP, _SLIP_PER_WANDER, _SLIP_PER_WAVE = 0.005, 2.0, 0.5
 _RATIO_PER_DEMAND = 0.25  # the share of the ramps changes with the demand: night traffic is not rush-hour traffic
 _SHIFT_STEPS, _MOST_SHIFT = 12, 0.1  # over which a shift of the ratio shows, and the most that is allowed at once
 _RAMPS = 0.2  # the walk of a link that surely has ramps. One without cannot shift
-# Of the echo over a queue's model, in log likelihood a step of free flow. Below the second, it comes and goes.
-_LEAST_LEAD, _PLAIN_LEAD, _CLEAR_LEAD = 0.03, 0.1, 0.25
+_LEAST_LEAD, _CLEAR_LEAD = 0.03, 0.25  # of the echo over a queue's model, in log likelihood a step of free flow
 _RISING, _ODDS_WHILE_RISING = 1.15, 0.4  # departures over their level just before; a step's odds against free flow
 _ROUGH = 3.5  # times the usual variance from step to step: stop-and-go traffic
 _ODDS_BY_SPEEDS = (1.1, 1.3, 2.0), (0.85, 1.0, 8.0)  # spot time over free flow's, and a step's odds against free flow
 _GAP_ERROR = 0.85  # of the sum of guessed counts, for each step
 SURE_ECHO, _ECHO_STEPS = 5.0, 60  # a log likelihood ratio, and the steps over which it may gather
+_FAINT_ECHO = 0.1  # by which that ratio may sink in a step of free flow with busy ramps
 _CHANCE_SWING = 2.5  # standard deviations of a Poisson count
 _WARM_UP = 50  # steps, for the fading means
 
@@ -87,15 +87,18 @@ def echo_evidence(balance: FlowBalance, rows: slice) -> Floats:
     return np.asarray(np.minimum(ratio, by_chance).clip(-1) * balance.known[rows])
 
 
-def is_echo_lost(evidence: Floats, noise: CountNoise) -> Flags:
-    """Whether these sums of `echo_evidence` show that a link's usual echo has stopped. Ramps cannot stop it."""
-    return np.asarray((evidence < -2 * SURE_ECHO) & (noise.lead > _PLAIN_LEAD))
+def is_echo_lost(evidence: Floats, steps: Ints | int) -> Flags:
+    """Whether these sums of `echo_evidence`, over so many steps, show that the echo has stopped.
+
+    Ramps cannot stop it, but they can make it so faint that the sums sink slowly.
+    """
+    return np.asarray(evidence < -SURE_ECHO - _FAINT_ECHO * steps)
 
 
-def echo_losses(balance: FlowBalance, noise: CountNoise) -> Floats:
+def echo_losses(balance: FlowBalance) -> Floats:
     """As `FlowBalance.surprises`, for a queue that grows so slowly that the counts pass for a drift."""
     lately = _ECHO_STEPS * fading_mean(echo_evidence(balance, slice(None)), _ECHO_STEPS)
-    return np.where(is_echo_lost(lately, noise), 2.0 * _ECHO_STEPS, 0.0)
+    return np.where(is_echo_lost(lately, _ECHO_STEPS), 2.0 * _ECHO_STEPS, 0.0)
 
 
 def calibrated(balance: FlowBalance, noise: CountNoise, free: Flags) -> CountNoise:

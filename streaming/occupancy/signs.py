@@ -26,6 +26,7 @@ class QueueSigns:
         rows, own = slice(max(steps[0] - _WARM_UP, 0), steps[-1] + 1), slice(-len(steps), None)
         level, _, is_rough = stop_and_go(balance.left[rows], noise)
         self._level, self._evidence = level[own], echo_evidence(balance, rows)[own].cumsum()
+        self._is_echo_lost = is_echo_lost(self._evidence, np.arange(len(steps)))
         self._by_speeds = np.zeros(len(steps), bool) if spot is None else spot[steps] > _SLOW_SPOT * balance.trip
         self.has_waves: Flags = np.maximum.accumulate(is_rough[own])
 
@@ -38,11 +39,11 @@ class QueueSigns:
     def is_no_ramp(self) -> Flags:
         """From the first sign that a busier off-ramp would not give. Until then, there may be no queue at all."""
         has_fallen = self._level < _HELD_DOWN * np.maximum.accumulate(self._level)
-        return np.maximum.accumulate(self.has_waves | self._by_speeds | has_fallen | (self._evidence < -SURE_ECHO))
+        return np.maximum.accumulate(self.has_waves | self._by_speeds | has_fallen | self._is_echo_lost)
 
     def shown(self, length: Floats, is_anchored: bool, has_cleared: bool) -> Flags:
         """Where the counts, the speeds or the loss of the echo bear out a queue of this length."""
-        return self._is_no_drift(length, is_anchored, has_cleared) | is_echo_lost(self._evidence, self._noise)
+        return self._is_no_drift(length, is_anchored, has_cleared) | self._is_echo_lost
 
     def _is_no_drift(self, length: Floats, is_anchored: bool, has_cleared: bool) -> Flags:
         """A faint echo and a drift of the usual size are no queue, though they leave room for one.
