@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from streaming.common.distribution import LEVELS
 from streaming.decision import thresholds
 from streaming.decision.allowances import bins_per_trip
 from streaming.decision.evidence import Evidence
@@ -88,14 +89,23 @@ def _has_echo(evidence: Evidence, checks: FitChecks | None, fit_is_believed: boo
 
 
 def _replaces_fit(inside: OccupancyEvidence, fit: SpectralFit | None) -> bool:
-    """Speeds replace a fit that failed, has too long bins, or is of slow traffic. Counts alone do so only in a jam."""
+    """Speeds replace a fit that failed, has too long bins, or is of slow traffic.
+
+    Counts alone do so only in a jam, and if the fit failed or lacks the trips of a clear echo.
+    """
     if inside.free_flow is None or not (inside.usual or inside.unusual):
         return False
     if not inside.uses_speeds:
-        return fit is None and inside.unusual_share >= thresholds.LEAST_UNUSUAL_SHARE
+        is_of_no_use = fit is None or (has_clear_echo(inside) and _lacks_trips_of(inside.free_flow.mean, fit))
+        return is_of_no_use and inside.unusual_share >= thresholds.LEAST_UNUSUAL_SHARE
     if fit is None or not _resolves_trips(fit):
         return True
     return fit.distribution.median > thresholds.CONGESTED * inside.free_flow.mean
+
+
+def _lacks_trips_of(seconds: float, fit: SpectralFit) -> bool:
+    quick = fit.distribution.value[LEVELS.searchsorted(thresholds.QUICK_LEVEL)]
+    return bool(quick > thresholds.LEEWAY * seconds)
 
 
 def _resolves_trips(fit: SpectralFit) -> bool:

@@ -111,6 +111,7 @@ EDGE_PAIRS = 2.0  # Convention: the error of `recent` from overtaking at its edg
 LEAST_STEADINESS = 4.0  # Convention: a log likelihood ratio, for an echo that the fit does not confirm
 STEADINESS_AFTER_FILLING = 1.0  # Fitted: the same, where the log's first trips showed that echo's lag
 LEAST_UNUSUAL_SHARE = 0.02  # Convention: of the trips, in jams, for the number inside to stand in for a failed fit
+QUICK_LEVEL = 0.1  # Convention: a fit whose quantile here lies well above a clear echo is of slow traffic
 STEP_ERROR = 0.05  # Fitted: of the trips that it then gives
 STEP_STRETCH = 0.25  # Fitted: the further error of such a quantile, over its log distance from the median
 FAINT_ECHO_ERROR = 0.25  # Fitted: of a free-flow time whose echo is not clear, and that no fit confirms

@@ -62,8 +62,8 @@ def find_echo(counts: Floats, seen: Floats, near: float | None = None) -> Echo |
     best = int(np.where(allowed, scores, -np.inf).argmax())
     mean, spread = float(means[best]), float(spreads[best])
     if mean < 1.5:  # then many leave in the step in which they came, and only the balance of the lags tells the mean
-        around = np.maximum(correlation[[-1, 0, 1, 2]], 0)  # they are shares of the trips, whatever ramps add to them
-        mean = float(around @ [-1, 0, 1, 2] / max(around.sum(), 1e-300))
+        around = np.maximum(correlation[:3], 0)  # they are shares of the trips, whatever ramps add to them
+        mean = float(around @ [0, 1, 2] / max(around.sum(), 1e-300))
         if not _SHORTEST < mean < 2:
             return None
     # Regular arrivals, a timetable, shared demand and feedback all match at other lags too. The lags of a queue's

@@ -17,6 +17,7 @@ _RATIO_PER_DEMAND = 0.25  # the share of the ramps changes with the demand: nigh
 _SHIFT_STEPS, _MOST_SHIFT = 12, 0.1  # over which a shift of the ratio shows, and the most that is allowed at once
 _RAMPS = 0.2  # the walk of a link that surely has ramps. One without cannot shift
 _LEAST_LEAD, _CLEAR_LEAD = 0.03, 0.25  # of the echo over a queue's model, in log likelihood a step of free flow
+_PLAIN_LEAD = 0.1  # with less, the echo comes and goes even in free flow
 _RISING, _ODDS_WHILE_RISING = 1.15, 0.4  # departures over their level just before; a step's odds against free flow
 _ROUGH = 3.5  # times the usual variance from step to step: stop-and-go traffic
 _ODDS_BY_SPEEDS = (1.1, 1.3, 2.0), (0.85, 1.0, 8.0)  # spot time over free flow's, and a step's odds against free flow
@@ -87,18 +88,18 @@ def echo_evidence(balance: FlowBalance, rows: slice) -> Floats:
     return np.asarray(np.minimum(ratio, by_chance).clip(-1) * balance.known[rows])
 
 
-def is_echo_lost(evidence: Floats, steps: Ints | int) -> Flags:
-    """Whether these sums of `echo_evidence`, over so many steps, show that the echo has stopped.
+def is_echo_lost(evidence: Floats, steps: Ints | int, noise: CountNoise) -> Flags:
+    """Whether these sums of `echo_evidence`, over so many steps, show that a plain echo has stopped.
 
     Ramps cannot stop it, but they can make it so faint that the sums sink slowly.
     """
-    return np.asarray(evidence < -SURE_ECHO - _FAINT_ECHO * steps)
+    return np.asarray((evidence < -SURE_ECHO - _FAINT_ECHO * steps) & (noise.lead > _PLAIN_LEAD))
 
 
-def echo_losses(balance: FlowBalance) -> Floats:
+def echo_losses(balance: FlowBalance, noise: CountNoise) -> Floats:
     """As `FlowBalance.surprises`, for a queue that grows so slowly that the counts pass for a drift."""
     lately = _ECHO_STEPS * fading_mean(echo_evidence(balance, slice(None)), _ECHO_STEPS)
-    return np.where(is_echo_lost(lately, _ECHO_STEPS), 2.0 * _ECHO_STEPS, 0.0)
+    return np.where(is_echo_lost(lately, _ECHO_STEPS, noise), 2.0 * _ECHO_STEPS, 0.0)
 
 
 def calibrated(balance: FlowBalance, noise: CountNoise, free: Flags) -> CountNoise:

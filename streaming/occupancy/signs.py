@@ -26,7 +26,7 @@ class QueueSigns:
         rows, own = slice(max(steps[0] - _WARM_UP, 0), steps[-1] + 1), slice(-len(steps), None)
         level, _, is_rough = stop_and_go(balance.left[rows], noise)
         self._level, self._evidence = level[own], echo_evidence(balance, rows)[own].cumsum()
-        self._is_echo_lost = is_echo_lost(self._evidence, np.arange(len(steps)))
+        self._is_echo_lost = is_echo_lost(self._evidence, np.arange(len(steps)), noise)
         self._by_speeds = np.zeros(len(steps), bool) if spot is None else spot[steps] > _SLOW_SPOT * balance.trip
         self.has_waves: Flags = np.maximum.accumulate(is_rough[own])
 

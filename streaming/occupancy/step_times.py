@@ -64,7 +64,7 @@ class StepTimeEstimator:
 
     def _pass(self, free: Flags, noise: CountNoise, storage: Storage) -> StepTimes:
         balance, size = self.balance, len(free)
-        reach = np.maximum(balance.surprises(noise), echo_losses(balance))
+        reach = np.maximum(balance.surprises(noise), echo_losses(balance, noise))
         if self.spot is not None:
             reach = np.maximum(reach, self.spot > 1.5 * balance.trip)
         if (highest := noise.ratio * float(centred_mean(balance.left, 21).max())) > storage.capacity:

@@ -145,6 +145,13 @@ def test_the_number_inside_stands_in_for_the_fit_of_a_jammed_link():
     assert width(faint.mean) > 0.5 > width(clear.mean)
 
 
+@pytest.mark.parametrize(("median", "believed"), [(80, 80), (140, 60)], ids=["has the echo's trips", "lacks them"])
+def test_a_fit_of_a_jammed_links_slow_traffic_gives_way_to_its_clear_echo(median, believed):
+    jammed = occupancy(unusual=lognormal(200), unusual_share=0.03)
+    found = decide(fit(distribution=lognormal(median)), jammed)
+    assert found.quantiles[1].value == pytest.approx(believed, rel=0.03)
+
+
 def test_trips_from_speeds_are_vaguer_the_further_from_the_median():
     _, median, _, slowest = decide(None, FROM_SPEEDS).quantiles
     assert width(slowest) > 2 * width(median) > 0.2
