@@ -104,8 +104,9 @@ def _replaces_fit(inside: OccupancyEvidence, fit: SpectralFit | None) -> bool:
 
 
 def _lacks_trips_of(seconds: float, fit: SpectralFit) -> bool:
+    """A fit that explains all the traffic lacks none, and then the echo is the one in error."""
     quick = fit.distribution.value[LEVELS.searchsorted(thresholds.QUICK_LEVEL)]
-    return bool(quick > thresholds.LEEWAY * seconds)
+    return bool(fit.share < thresholds.WHOLE_SHARE and quick > thresholds.LEEWAY * seconds)
 
 
 def _resolves_trips(fit: SpectralFit) -> bool:

@@ -145,10 +145,14 @@ def test_the_number_inside_stands_in_for_the_fit_of_a_jammed_link():
     assert width(faint.mean) > 0.5 > width(clear.mean)
 
 
-@pytest.mark.parametrize(("median", "believed"), [(80, 80), (140, 60)], ids=["has the echo's trips", "lacks them"])
-def test_a_fit_of_a_jammed_links_slow_traffic_gives_way_to_its_clear_echo(median, believed):
+@pytest.mark.parametrize(
+    ("median", "share", "believed"),
+    [(80, 0.6, 80), (140, 0.6, 60), (140, 1.0, 140)],
+    ids=["has the echo's trips", "lacks them", "explains all the traffic"],
+)
+def test_a_fit_of_a_jammed_links_slow_traffic_gives_way_to_its_clear_echo(median, share, believed):
     jammed = occupancy(unusual=lognormal(200), unusual_share=0.03)
-    found = decide(fit(distribution=lognormal(median)), jammed)
+    found = decide(fit(distribution=lognormal(median), share=share), jammed)
     assert found.quantiles[1].value == pytest.approx(believed, rel=0.03)
 
 
