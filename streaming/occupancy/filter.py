@@ -173,10 +173,12 @@ class RegimeFilter:
             sources = to_free.index(max(to_free)), to_slow.index(max(to_slow)), to_queue.index(max(to_queue))
 
             state = is_free if sources[FREE] == FREE else self._cleared(was[sources[FREE]], step, flow, jitter)
-            is_free, free, surprise = self._flowing(state, step, terms, free_change, free_kept, shift)
+            # With huge counts, free flow that could change faster than slow flow would always lose to a queue.
+            change = _SLOW_CHANGE**2 / (flow + 1)
+            is_free, free, surprise = self._flowing(state, step, terms, min(free_change, change), free_kept, shift)
             if (slow := sum(to_slow) * slow_odds) > _NEGLIGIBLE * (1 if sources[SLOW] == SLOW else 10):
                 state = self._unqueued(is_queue, step, flow) if sources[SLOW] == QUEUE else was[sources[SLOW]]
-                is_slow, density, _ = self._flowing(state, step, terms, _SLOW_CHANGE**2 / (flow + 1), 1.0, 0.0)
+                is_slow, density, _ = self._flowing(state, step, terms, change, 1.0, 0.0)
                 slow *= density
             else:
                 slow = 0.0

@@ -243,3 +243,12 @@ def test_more_arrivals_with_the_same_departures_may_be_bound_for_an_off_ramp(see
     turning_off = np.r_[poisson(random, 0.01, 7 * HOUR), poisson(random, 0.1, 7 * HOUR, 6 * HOUR)]
     series, _ = replay(binned(np.sort(np.r_[entry[entry > 0], turning_off]), np.sort(leave[leave > 0]), 60), every=600)
     assert all(holds(each.recent, 150) for each in series if 5 * HOUR < each.end < 7 * HOUR)
+
+
+def test_a_million_counts_in_each_bin_still_flow_freely():
+    arrivals = np.random.default_rng(2).poisson(1_000_000, 3000)
+    counts = np.column_stack([arrivals, np.roll(arrivals, 1)]).ravel()
+    log = {"time": 30 * np.arange(3000).repeat(2), "kind": ["arrival", "departure"] * 3000, "count": counts}
+    series, _ = replay(log | {"interval": 30}, every=2 * HOUR)
+    assert all(holds(each.recent, 30) and each.congested is False for each in series[1:])
+    assert max(each.recent.high for each in series[1:]) < 45
